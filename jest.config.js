@@ -1,0 +1,18 @@
+import { createRequire } from 'node:module';
+
+const fromExpress = createRequire(createRequire(import.meta.url).resolve('express'));
+
+export default {
+  roots: ['<rootDir>/test'],
+  testMatch: ['**/*.test.ts'],
+  testTimeout: 30_000,
+  extensionsToTreatAsEsm: ['.ts'],
+  transform: { '\\.ts$': ['ts-jest', { useESM: true, tsconfig: 'test/tsconfig.json' }] },
+  moduleNameMapper: {
+    '^nestjs-firewall$': '<rootDir>/src/index.ts',
+    '^nestjs-firewall/(.*)$': '<rootDir>/src/$1.ts',
+    '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1.ts'],
+    // @fastify/middie requires an ESM-only release, which Jest cannot load from CommonJS.
+    '^path-to-regexp$': fromExpress.resolve('path-to-regexp'),
+  },
+};

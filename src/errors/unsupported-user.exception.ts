@@ -1,0 +1,8 @@
+/** "Not my kind of user": moves a chain of providers on, and is otherwise a server error. */
+export class UnsupportedUserException extends Error {
+  override readonly name = 'UnsupportedUserException';
+
+  constructor(message = 'The user provider does not support this user.') {
+    super(message);
+  }
+}

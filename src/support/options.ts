@@ -1,0 +1,117 @@
+import * as v from 'valibot';
+import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
+import { parseDuration } from './duration.js';
+import { suggest } from './suggest.js';
+
+type Schema<T> = v.GenericSchema<unknown, T>;
+
+/**
+ * Validates options, and reports every mistake with its place. Messages never repeat a value,
+ * because it may be a secret.
+ */
+export function parseOptions<S extends v.GenericSchema>(
+  schema: S,
+  input: unknown,
+  place: string,
+): v.InferOutput<S> {
+  const result = v.safeParse(schema, input, {
+    message: (issue) => `expected ${issue.expected ?? issue.type}.`,
+  });
+  if (result.success) return result.output;
+  const lines = result.issues.map((issue) => {
+    const steps = (issue.path ?? []).map(({ key }) =>
+      typeof key === 'number' ? `[${key}]` : `.${String(key)}`,
+    );
+    return `${(place + steps.join('')).replace(/^\./, '') || 'options'}: ${issue.message}`;
+  });
+  throw new SecurityConfigurationError(lines.join('\n'));
+}
+
+/** An object in which an unknown key is an error that suggests the nearest known one. */
+export function object<E extends v.ObjectEntries>(
+  entries: E,
+): v.StrictObjectSchema<E, v.ErrorMessage<v.StrictObjectIssue>> {
+  return v.strictObject(entries, (issue) => {
+    if (issue.expected === 'never') {
+      return `unknown option. ${suggest(String(issue.input), Object.keys(entries))}`;
+    }
+    return issue.expected === 'Object' ? 'expected an object.' : 'this option is required.';
+  });
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** An object of named entries, as a Map. Valibot's `record` would drop one named `constructor`. */
+export function dictionary<S extends v.GenericSchema>(
+  value: S,
+  key: v.GenericSchema<string> = v.string(),
+): Schema<Map<string, v.InferOutput<S>>> {
+  return v.pipe(
+    v.custom<Record<string, unknown>>(
+      (input) => isRecord(input) && !(Symbol.iterator in input),
+      'expected an object of named entries.',
+    ),
+    v.transform((input) => new Map(Object.entries(input))),
+    v.map(key, value),
+  );
+}
+
+export const text: Schema<string> = v.pipe(v.string(), v.nonEmpty('must not be empty.'));
+
+export function integer(min: number, max = Number.MAX_SAFE_INTEGER): Schema<number> {
+  const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+  return v.custom<number>(
+    (input) => Number.isInteger(input) && (input as number) >= min && (input as number) <= max,
+    `expected a whole number ${range}.`,
+  );
+}
+
+function durationOfAtLeast(min: number): Schema<number> {
+  return v.pipe(
+    v.unknown(),
+    v.transform((input) => parseDuration(input) ?? -1),
+    v.minValue(min, "expected a duration such as '30s', '15m', '12h' or '7d'."),
+  );
+}
+
+/** A positive duration, as milliseconds. */
+export const duration = durationOfAtLeast(1);
+export const durationOrZero = durationOfAtLeast(0);
+
+/** A path that the module serves: literal, so that it means the same to every router. */
+export const servedPath: Schema<string> = v.pipe(
+  v.string(),
+  v.regex(
+    /^(?:\/|(?:\/(?!\.\.?(?:\/|$))[\w.~-]+)+)$/,
+    "expected a literal path such as '/login': no parameter, query or trailing slash.",
+  ),
+);
+
+/** Where a browser is sent: a path on this site or, since the app wrote it, an absolute URL. */
+export const location: Schema<string> = v.pipe(
+  v.string(),
+  v.regex(/^(?:\/(?![/\\])|https?:\/\/)\P{Cc}*$/u, "expected a path such as '/home', or a URL."),
+);
+
+/** A header or cookie name. */
+export const httpToken: Schema<string> = v.pipe(
+  v.string(),
+  v.regex(/^[\w!#$%&'*+.^`|~-]+$/, 'expected a name of letters, digits, - and _.'),
+);
+
+/** A class, `{ useExisting }`, an object or a function. Its methods are checked at start. */
+export const injected: Schema<object> = v.custom<object>(
+  (input) => typeof input === 'function' || isRecord(input),
+  'expected a class or { useExisting }. If it is undefined, look for a circular import.',
+);
+
+/** Settings that are on by default or by `true`, and off by `false`. */
+export function switchable<S extends v.GenericSchema>(schema: S): Schema<v.InferOutput<S> | false> {
+  return v.pipe(
+    v.unknown(),
+    v.transform((input) => (input === true ? {} : input)),
+    v.lazy((input) => (input === false ? v.literal(false) : schema)),
+  );
+}

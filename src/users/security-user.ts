@@ -1,0 +1,31 @@
+/** What the firewall needs of a user. Plain objects and ORM entities both fit. */
+export interface SecurityUser {
+  readonly username: string;
+  readonly roles: readonly string[];
+  /** With an id, a session never passes to a later account that takes the same name. */
+  readonly id?: string | number | bigint;
+  /** The hash. A user without one cannot log in by password. */
+  readonly password?: string | null;
+  /** For legacy encoders only. */
+  readonly salt?: string | null;
+  /** If present, anything but `true` or `1` disables the account. */
+  readonly enabled?: boolean;
+  readonly locked?: boolean;
+  readonly accountExpired?: boolean;
+  readonly credentialsExpired?: boolean;
+}
+
+export function isRoleList(roles: unknown): roles is readonly string[] {
+  return Array.isArray(roles) && roles.every((role) => typeof role === 'string');
+}
+
+/** A user of the wrong shape is the app's bug, and must not be read as a login or a refusal. */
+export function assertUser(user: unknown, source: string): asserts user is SecurityUser {
+  const { username, roles } = (user ?? {}) as Partial<SecurityUser>;
+  if (typeof username !== 'string' || username === '') {
+    throw new TypeError(`${source} gave a user whose 'username' is not a non-empty string.`);
+  }
+  if (!isRoleList(roles)) {
+    throw new TypeError(`${source} gave a user whose 'roles' is not an array of strings.`);
+  }
+}

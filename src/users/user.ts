@@ -1,0 +1,42 @@
+import type { SecurityUser } from './security-user.js';
+
+/** The optional fields of a `User`. */
+export type UserDetails = Omit<SecurityUser, 'username' | 'password' | 'roles'>;
+
+/** The built-in user. Its JSON and its inspect output never hold the password or the salt. */
+export class User implements SecurityUser {
+  declare id?: string | number | bigint;
+  declare enabled?: boolean;
+  declare locked?: boolean;
+  declare accountExpired?: boolean;
+  declare credentialsExpired?: boolean;
+  #password: string | null;
+  #salt: string | null;
+
+  constructor(
+    public username: string,
+    password: string | null = null,
+    public roles: string[] = [],
+    { salt = null, ...details }: UserDetails = {},
+  ) {
+    this.#password = password;
+    this.#salt = salt;
+    Object.assign(this, details);
+  }
+
+  get password(): string | null {
+    return this.#password;
+  }
+
+  set password(hash: string | null) {
+    this.#password = hash;
+  }
+
+  get salt(): string | null {
+    return this.#salt;
+  }
+
+  set salt(salt: string | null) {
+    this.#salt = salt;
+  }
+}
