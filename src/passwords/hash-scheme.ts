@@ -1,0 +1,21 @@
+/** Reads one format of stored hash. */
+export interface HashReader {
+  readonly name: string;
+
+  /** Undefined for another format, a malformed hash or an absurd cost. Does no hashing. */
+  read(encoded: string, salt: string): StoredHash | undefined;
+}
+
+/** A stored hash that is well formed, and affordable to check. */
+export interface StoredHash {
+  /** Whether it has the parameters that the scheme would use now. */
+  readonly current: boolean;
+  matches(raw: string): Promise<boolean>;
+}
+
+/** One algorithm with its parameters. The rules that all of them share are in `Encoder`. */
+export interface HashScheme extends HashReader {
+  /** Whether a stolen hash is cheaper to crack than OWASP's minimum allows. */
+  readonly weak: boolean;
+  hash(raw: string, salt: string): Promise<string>;
+}

@@ -1,0 +1,52 @@
+import { hash as digest } from 'node:crypto';
+import { genSaltSync, hash, verify } from '@node-rs/bcrypt';
+import type { HashScheme, StoredHash } from '../hash-scheme.js';
+
+export const BCRYPT_DEFAULT_COST = 12;
+export const BCRYPT_MAX_COST = 16;
+
+const FORMAT = /^\$2[aby]\$(\d\d)\$[./A-Za-z\d]{53}$/;
+const SALT_START = '$2b$12$'.length;
+
+/**
+ * Begins the salt of a pre-hashed password. Without it, the first 72 characters of the pre-hash
+ * would be a second password, known to anyone who holds an unsalted SHA-512 of the first. The salt
+ * keeps 92 random bits, and the hash stays one that Symfony reads.
+ */
+const PRE_HASHED = 'sha512';
+
+export class BcryptScheme implements HashScheme {
+  readonly name = 'bcrypt';
+  readonly weak: boolean;
+
+  constructor(private readonly cost: number = BCRYPT_DEFAULT_COST) {
+    this.weak = cost < 10;
+  }
+
+  hash(raw: string): Promise<string> {
+    if (fits(raw)) return hash(raw, { cost: this.cost });
+    const random = genSaltSync({ cost: this.cost });
+    const salt =
+      random.slice(0, SALT_START) + PRE_HASHED + random.slice(SALT_START + PRE_HASHED.length);
+    return hash(preHash(raw), { salt });
+  }
+
+  read(encoded: string): StoredHash | undefined {
+    const cost = Number(FORMAT.exec(encoded)?.[1]);
+    if (!(cost >= 4 && cost <= BCRYPT_MAX_COST)) return undefined;
+    const preHashed = encoded.startsWith(PRE_HASHED, SALT_START);
+    return {
+      current: cost === this.cost,
+      matches: (raw) => verify(fits(raw) && !preHashed ? raw : preHash(raw), encoded),
+    };
+  }
+}
+
+/** Bcrypt ignores what follows byte 72 and, in many implementations, what follows a NUL. */
+function fits(raw: string): boolean {
+  return Buffer.byteLength(raw) <= 72 && !raw.includes('\0');
+}
+
+function preHash(raw: string): string {
+  return digest('sha512', raw, 'base64');
+}
