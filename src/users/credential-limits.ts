@@ -8,3 +8,13 @@ export function withinLimits(username: string, password: string): boolean {
     Buffer.byteLength(password) <= MAX_PASSWORD_BYTES
   );
 }
+
+/** Whether they are worth a lookup. A NUL is refused because SQL databases fail on it. */
+export function areUsable(username: string, password: unknown): boolean {
+  return (
+    typeof password === 'string' &&
+    username !== '' &&
+    !username.includes('\0') &&
+    withinLimits(username, password)
+  );
+}

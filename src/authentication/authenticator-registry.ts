@@ -1,0 +1,47 @@
+import { Injectable } from '@nestjs/common';
+import type { Resolver } from '../support/injectable.js';
+import { suggest } from '../support/suggest.js';
+import type { UserSource } from '../users/user-source.js';
+import type { Authenticator } from './authenticator.js';
+
+/** One entry of a firewall's `authenticators`. */
+export interface AuthenticatorInfo {
+  /** The mechanism's name, such as `formLogin` or `simpleForm(TimeAuthenticator)`. */
+  readonly name: string;
+  /** The name of the user provider that it is given. */
+  readonly provider: string | null;
+}
+
+export interface RegisteredAuthenticator {
+  readonly name: string;
+  readonly resolve: Resolver<Authenticator>;
+  readonly source: UserSource | undefined;
+}
+
+/** Lists each firewall's authenticators. */
+@Injectable()
+export class AuthenticatorRegistry {
+  private readonly byFirewall = new Map<string, readonly RegisteredAuthenticator[]>();
+
+  /** The firewalls' names, in order. */
+  firewalls(): string[] {
+    return [...this.byFirewall.keys()];
+  }
+
+  /** A firewall's authenticators, in the order in which they are offered a token. */
+  list(firewall: string): AuthenticatorInfo[] {
+    return this.of(firewall).map(({ name, source }) => ({ name, provider: source?.name ?? null }));
+  }
+
+  /** @internal */
+  register(firewall: string, authenticators: readonly RegisteredAuthenticator[]): void {
+    this.byFirewall.set(firewall, authenticators);
+  }
+
+  /** @internal */
+  of(firewall: string): readonly RegisteredAuthenticator[] {
+    const authenticators = this.byFirewall.get(firewall);
+    if (authenticators) return authenticators;
+    throw new Error(`'${firewall}' names no firewall. ${suggest(firewall, this.firewalls())}`);
+  }
+}

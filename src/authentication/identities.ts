@@ -1,0 +1,98 @@
+import { AuthenticationException } from '../errors/authentication.exception.js';
+import type { RequestScope } from '../support/injectable.js';
+import { logger } from '../support/log.js';
+import { digest } from '../support/secrets.js';
+import type { SecurityUser } from '../users/security-user.js';
+import { keyOf, type UserKey, type UserSource } from '../users/user-source.js';
+import type { AccountChecks } from './account-checks.js';
+import type { Authentication } from './authentication.js';
+import { PreAuthenticatedToken, UsernamePasswordToken } from './token.js';
+
+/** A login as it is stored. This shape is part of every stored format that holds one. */
+export interface Identity extends UserKey {
+  readonly firewall: string;
+  readonly provider: string;
+  readonly mechanism: string;
+  readonly at: number;
+  /** Changes with the password. See `sealOf`. */
+  readonly seal: string;
+  /** The roles that the authenticator gave, where they are not the user's. */
+  readonly granted?: readonly string[];
+  readonly attributes?: Record<string, unknown>;
+  readonly preAuthenticated?: true;
+}
+
+/**
+ * Binds a record to the user's password hash. Only the client holds `secret`, so someone who reads
+ * the store cannot test guesses against the seal.
+ */
+export function sealOf({ password, salt }: SecurityUser, secret: string): string {
+  return digest(`${secret}\0${password ?? ''}\0${salt ?? ''}`);
+}
+
+function sameRoles(a: readonly string[], b: readonly string[]): boolean {
+  return a.every((role) => b.includes(role)) && b.every((role) => a.includes(role));
+}
+
+/** Turns one firewall's logins into something to store, and back while they still hold. */
+export class Identities {
+  constructor(
+    private readonly firewall: string,
+    private readonly sources: ReadonlyMap<string, UserSource>,
+    private readonly checks: AccountChecks,
+  ) {}
+
+  async capture(login: Authentication, secret: string, scope?: RequestScope): Promise<Identity> {
+    const { token, user, mechanism, at } = login;
+    const source = await login.source?.holderOf(user, scope);
+    if (!source) {
+      throw new Error(`${mechanism} gave a user whom no provider holds, so the login cannot last.`);
+    }
+    // An authenticator may hand over a copy without the hash. Where the hash is there it is used,
+    // since a reload could pick up a password that was set after this one was checked.
+    const held = user.password ? user : ((await source.refresh(keyOf(user), scope)) ?? user);
+    return {
+      firewall: this.firewall,
+      provider: source.name,
+      ...keyOf(held),
+      mechanism,
+      at,
+      seal: sealOf(held, secret),
+      granted: sameRoles(token.roles, held.roles) ? undefined : token.roles,
+      attributes: Object.keys(token.attributes).length > 0 ? token.attributes : undefined,
+      preAuthenticated: token instanceof UsernamePasswordToken ? undefined : true,
+    };
+  }
+
+  /** The login with its user refreshed, or why it has ended. A provider's failure is thrown. */
+  async restore(
+    identity: Identity,
+    secret: string,
+    scope?: RequestScope,
+  ): Promise<Authentication | string> {
+    const source = this.sources.get(identity.provider);
+    const user = await source?.refresh(identity, scope);
+    if (!user) return 'the user no longer exists';
+    if (sealOf(user, secret) !== identity.seal) {
+      if (user.password === undefined) {
+        logger.warn(
+          `The user provider '${identity.provider}' refreshed a user without the 'password' that ` +
+            'they had at login. That counts as a change of password, and ends the login.',
+        );
+      }
+      return 'the password has changed';
+    }
+    if (identity.granted && !sameRoles(identity.roles, user.roles)) return 'the roles have changed';
+
+    const Kind = identity.preAuthenticated ? PreAuthenticatedToken : UsernamePasswordToken;
+    const token = new Kind(user, null, this.firewall, identity.granted ?? user.roles);
+    if (identity.attributes) token.attributes = identity.attributes;
+    try {
+      await this.checks.check(user, token, scope);
+    } catch (error) {
+      if (error instanceof AuthenticationException) return error.message;
+      throw error;
+    }
+    return { token, user, source, mechanism: identity.mechanism, at: identity.at };
+  }
+}

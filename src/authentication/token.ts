@@ -1,0 +1,45 @@
+import type { SecurityUser } from '../users/security-user.js';
+
+/**
+ * A claim to be someone, or the proof of it. It is authenticated only when it was made with a user
+ * object and a list of roles, which may be empty.
+ */
+export class Token<Credentials = unknown> {
+  readonly username: string;
+  readonly user: SecurityUser | null;
+  /** Null once authentication has ended. */
+  credentials: Credentials | null;
+  /** The name of the firewall. */
+  readonly providerKey: string;
+  readonly roles: readonly string[];
+  readonly authenticated: boolean;
+  /** Your own data. A session keeps it as JSON, as it was at login. */
+  attributes: Record<string, unknown> = {};
+
+  constructor(
+    userOrName: SecurityUser | string,
+    credentials: Credentials | null,
+    providerKey: string,
+    roles?: readonly string[],
+  ) {
+    // A caller may pass on a parsed body, so nothing here trusts the declared types.
+    const user = typeof userOrName === 'object' ? userOrName : null;
+    this.user = user;
+    this.username = typeof userOrName === 'string' ? userOrName : (user?.username ?? '');
+    this.credentials = credentials;
+    this.providerKey = providerKey;
+    this.authenticated = user !== null && Array.isArray(roles);
+    this.roles = this.authenticated ? [...roles!] : [];
+  }
+
+  /** Called when authentication ends. A subclass with more secrets should erase them too. */
+  eraseCredentials(): void {
+    this.credentials = null;
+  }
+}
+
+/** A username and a password. */
+export class UsernamePasswordToken extends Token<string> {}
+
+/** Credentials that come with every request, such as an API key. */
+export class PreAuthenticatedToken<Credentials = string> extends Token<Credentials> {}

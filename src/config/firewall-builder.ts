@@ -1,0 +1,210 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { AccountChecks, type UserChecker } from '../authentication/account-checks.js';
+import { AuthenticationManager } from '../authentication/authentication-manager.js';
+import { AuthenticatorRegistry } from '../authentication/authenticator-registry.js';
+import { Identities } from '../authentication/identities.js';
+import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
+import {
+  type FirewallContext,
+  type InstalledMechanism,
+  type LogoutConfig,
+  startsSession,
+} from '../firewall/firewall-context.js';
+import { FirewallMap } from '../firewall/firewall-map.js';
+import type { Mechanism } from '../firewall/mechanism.js';
+import { PathPattern } from '../firewall/routes/path-pattern.js';
+import { login } from '../firewall/steps/login.js';
+import { Visit } from '../firewall/visit.js';
+import { SessionManager } from '../session/session-manager.js';
+import { sessionSchema } from '../session/session-options.js';
+import { sessionRecords } from '../session/session-record.js';
+import { GuardedStore } from '../store/guarded-store.js';
+import type { Resolver } from '../support/injectable.js';
+import { parseOptions } from '../support/options.js';
+import type { UserSource } from '../users/user-source.js';
+import { Injectables } from './injectables.js';
+import { type FirewallConfig, SECURITY_CONFIG, type SecurityConfig } from './options-schema.js';
+import { buildSources, unknownProvider } from './user-sources.js';
+
+const EVERYTHING = new PathPattern('^/');
+
+function mistake(place: string, message: string): Error {
+  return new SecurityConfigurationError(`${place}: ${message}`);
+}
+
+/** Wires the `firewalls` option. */
+@Injectable()
+export class FirewallBuilder {
+  private readonly sources: ReadonlyMap<string, UserSource>;
+
+  constructor(
+    @Inject(SECURITY_CONFIG) private readonly config: SecurityConfig,
+    private readonly injectables: Injectables,
+    private readonly registry: AuthenticatorRegistry,
+    private readonly store: GuardedStore,
+  ) {
+    this.sources = buildSources(config, injectables);
+  }
+
+  build(): FirewallMap {
+    const all = [...this.config.firewalls].map(([name, config]) => this.firewall(name, config));
+    const cookies = new Map<string, FirewallContext>();
+    for (const firewall of all) {
+      const name = firewall.sessions?.cookie.name;
+      if (name === undefined) continue;
+      const other = cookies.get(name);
+      if (other && !(other.host && firewall.host)) {
+        throw mistake(
+          `firewalls.${firewall.name}.session.cookieName`,
+          `'${other.name}' uses this cookie too. Choose another name.`,
+        );
+      }
+      cookies.set(name, firewall);
+    }
+    return new FirewallMap(all, this.sources);
+  }
+
+  private firewall(name: string, config: FirewallConfig): FirewallContext {
+    const place = `firewalls.${name}`;
+    checkCombinations(config, place);
+    const { pattern = EVERYTHING, host, methods, security, stateless, csrf } = config;
+    const timeout = this.config.timeouts.provider;
+    const source = this.source(config.provider, `${place}.provider`) ?? this.soleSource();
+
+    const checker = this.callback<UserChecker>(
+      config.userChecker,
+      'checkPostAuth',
+      `${place}.userChecker`,
+      'checkPreAuth',
+    );
+    const checks = new AccountChecks(checker, timeout);
+    const identities = new Identities(name, this.sources, checks);
+    const sessions =
+      security && !stateless
+        ? new SessionManager(
+            name,
+            config.session ?? parseOptions(sessionSchema, {}, place),
+            sessionRecords(this.store),
+            identities,
+          )
+        : undefined;
+
+    const mechanisms = config.authenticators.map((mechanism, index) =>
+      this.install(mechanism, name, source, `${place}.authenticators[${index}]`),
+    );
+    this.registry.register(name, mechanisms);
+    const withSession = mechanisms.find(({ parts }) => startsSession(parts));
+    if (withSession && !sessions) {
+      throw mistake(
+        withSession.place,
+        `${withSession.name} starts a session, but the firewall is stateless. Remove one of the two.`,
+      );
+    }
+
+    return {
+      name,
+      area: pattern ? { pattern, host, methods } : undefined,
+      host,
+      secured: security,
+      source,
+      mechanisms,
+      manager: new AuthenticationManager(name, this.registry, checks, timeout),
+      checks,
+      sessions,
+      csrf,
+      loginPath: mechanisms.map(({ parts }) => parts.login).find((it) => it?.kind === 'page')
+        ?.loginPath,
+      logout: logoutOf(config, withSession !== undefined),
+      timeout,
+    };
+  }
+
+  private install(
+    mechanism: Mechanism,
+    firewall: string,
+    fallback: UserSource | undefined,
+    place: string,
+  ): InstalledMechanism {
+    const { name } = mechanism;
+    const parts = mechanism.setup({
+      firewall,
+      place,
+      store: this.store,
+      inject: (reference, methods) => this.injectables.resolver(reference, methods, place),
+      login: (request, attempt) => login(Visit.require(request), installed, attempt),
+    });
+    const source = this.source(mechanism.provider, `${place}.provider`) ?? fallback;
+    const spared =
+      parts.users === 'unused' || (parts.users === 'optional' && this.sources.size === 0);
+    if (!source && (!spared || startsSession(parts))) {
+      const names = [...this.sources.keys()].map((it) => `'${it}'`).join(', ');
+      const mend = names
+        ? `Set 'provider', here or on the firewall, to one of ${names}.`
+        : "Add one to 'providers'.";
+      throw mistake(place, `${name} needs a user provider. ${mend}`);
+    }
+    const installed: InstalledMechanism = {
+      name,
+      place,
+      parts,
+      source,
+      resolve: parts.authenticator,
+      successHandler: this.callback(
+        mechanism.successHandler,
+        'onAuthenticationSuccess',
+        `${place}.successHandler`,
+      ),
+      failureHandler: this.callback(
+        mechanism.failureHandler,
+        'onAuthenticationFailure',
+        `${place}.failureHandler`,
+      ),
+    };
+    return installed;
+  }
+
+  private callback<T>(
+    reference: unknown,
+    method: string,
+    place: string,
+    ...orElse: string[]
+  ): Resolver<T> | undefined {
+    if (reference === undefined) return undefined;
+    return this.injectables.callback(reference, method, place, [[...orElse, method]]);
+  }
+
+  private source(name: string | undefined, place: string): UserSource | undefined {
+    if (name === undefined || this.sources.has(name)) return this.sources.get(name!);
+    throw unknownProvider(place, name, this.sources.keys());
+  }
+
+  private soleSource(): UserSource | undefined {
+    return this.sources.size === 1 ? [...this.sources.values()][0] : undefined;
+  }
+}
+
+function logoutOf({ logout }: FirewallConfig, startsSessions: boolean): LogoutConfig | undefined {
+  if (logout) return { ...logout, implicit: false };
+  return logout === undefined && startsSessions ? { path: '/logout', implicit: true } : undefined;
+}
+
+/** An option that cannot take effect would make the firewall look safer than it is. */
+function checkCombinations(config: FirewallConfig, place: string): void {
+  const given = (keys: (keyof FirewallConfig)[]): string | undefined =>
+    keys.find((key) => (Array.isArray(config[key]) ? config[key].length > 0 : config[key]));
+  const unused = !config.security && given(['authenticators', 'userChecker', 'session', 'logout']);
+  if (unused)
+    throw mistake(
+      `${place}.${unused}`,
+      'has no effect with security: false. Remove one of the two.',
+    );
+  const stateful = config.stateless && given(['session', 'logout']);
+  if (stateful)
+    throw mistake(
+      `${place}.${stateful}`,
+      'has no effect on a stateless firewall. Remove one of the two.',
+    );
+  if (config.pattern === false && config.methods) {
+    throw mistake(`${place}.methods`, 'has no effect with pattern: false. Remove one of the two.');
+  }
+}

@@ -1,0 +1,152 @@
+import { Injectable, Scope, type Type } from '@nestjs/common';
+import { SCOPE_OPTIONS_METADATA } from '@nestjs/common/constants.js';
+import { type ContextId, ContextIdFactory, ModuleRef, ModulesContainer } from '@nestjs/core';
+import {
+  type Class,
+  isClass,
+  isExisting,
+  nameOf,
+  type RequestScope,
+  type Resolver,
+} from '../support/injectable.js';
+import { messageOf } from '../support/log.js';
+
+/** The methods that an instance needs. Of a nested list it needs at least one. */
+export type Contract = readonly (string | readonly string[])[];
+
+interface Need {
+  readonly reference: unknown;
+  readonly contract: Contract;
+  readonly place: string;
+  resolver?: Resolver<unknown>;
+}
+
+/** How to get an instance, and something to check against a contract at start. */
+interface Found {
+  readonly resolver: Resolver<unknown>;
+  readonly specimen: unknown;
+}
+
+const LIFECYCLE_HOOKS = [
+  'onModuleInit',
+  'onApplicationBootstrap',
+  'onModuleDestroy',
+  'beforeApplicationShutdown',
+  'onApplicationShutdown',
+];
+
+function has(specimen: unknown, method: string): boolean {
+  return typeof (specimen as Record<string, unknown> | undefined)?.[method] === 'function';
+}
+
+/** Finds the instances behind the classes and tokens that the options name. */
+@Injectable()
+export class Injectables {
+  private readonly needs: Need[] = [];
+  private readonly created = new Map<Class, unknown>();
+  private readonly contexts = new WeakMap<object, ContextId>();
+
+  constructor(
+    private readonly moduleRef: ModuleRef,
+    private readonly modules: ModulesContainer,
+  ) {}
+
+  /** The resolver works once `start` has run: before that, Nest may not have made the instance. */
+  resolver<T>(reference: unknown, contract: Contract, place: string): Resolver<T> {
+    const need: Need = { reference, contract, place };
+    this.needs.push(need);
+    return (request) => {
+      if (!need.resolver) throw new Error(`${place} was used before the app had started.`);
+      return need.resolver(request) as T;
+    };
+  }
+
+  /** Like `resolver`, but a plain function stands for an object with that one `method`. */
+  callback<T>(
+    reference: unknown,
+    method: string,
+    place: string,
+    contract: Contract = [method],
+  ): Resolver<T> {
+    const plain = typeof reference === 'function' && !isClass(reference);
+    return this.resolver(plain ? { [method]: reference } : reference, contract, place);
+  }
+
+  /** Finds every instance, and returns the mistakes. */
+  async start(): Promise<string[]> {
+    const mistakes: string[] = [];
+    for (const need of this.needs) {
+      const { reference, contract, place } = need;
+      try {
+        const { resolver, specimen } = await this.find(reference);
+        need.resolver = resolver;
+        const missing = contract
+          .map((methods) => [methods].flat())
+          .filter((methods) => specimen !== undefined && !methods.some((it) => has(specimen, it)))
+          .map((methods) => methods.map((it) => `${it}()`).join(' or '));
+        if (missing.length > 0)
+          throw new Error(`${nameOf(reference)} lacks ${missing.join(', ')}. Implement it.`);
+      } catch (error) {
+        mistakes.push(`${place}: ${messageOf(error)}`);
+      }
+    }
+    return mistakes;
+  }
+
+  private async find(reference: unknown): Promise<Found> {
+    if (isExisting(reference)) {
+      const token = reference.useExisting;
+      if (this.isProvided(token)) return this.provided(token, false);
+      throw new Error(`no module provides ${nameOf(reference)}, which useExisting names.`);
+    }
+    if (!isClass(reference)) return { resolver: () => reference, specimen: reference ?? null };
+    if (this.isProvided(reference, Injectables)) return this.provided(reference, true);
+    const instance = this.created.get(reference) ?? (await this.create(reference));
+    return { resolver: () => instance, specimen: instance };
+  }
+
+  /** Whether any module provides `token`, or the one that provides `sibling`. */
+  private isProvided(token: string | symbol | Class, sibling?: Class): boolean {
+    return [...this.modules.values()].some(
+      ({ providers }) => providers.has(token) && (!sibling || providers.has(sibling)),
+    );
+  }
+
+  private provided(token: string | symbol | Class, strict: boolean): Found {
+    if (this.moduleRef.introspect(token as Type).scope === Scope.DEFAULT) {
+      const instance: unknown = this.moduleRef.get(token, { strict });
+      return { resolver: () => instance, specimen: instance ?? null };
+    }
+    return {
+      resolver: (request) => this.moduleRef.resolve(token, this.contextOf(request), { strict }),
+      specimen: typeof token === 'function' ? token.prototype : undefined,
+    };
+  }
+
+  /** For `forRootAsync`, whose classes are not known in time to become providers. */
+  private async create(type: Class): Promise<unknown> {
+    const options = Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) as
+      { scope?: Scope } | undefined;
+    if (options?.scope === Scope.REQUEST || LIFECYCLE_HOOKS.some((it) => has(type.prototype, it))) {
+      throw new Error(
+        `${type.name} is request-scoped or has lifecycle hooks, so it must be a provider. ` +
+          "List it in forRootAsync's extraProviders, or name it as { useExisting }.",
+      );
+    }
+    const instance: unknown = await this.moduleRef.create(type as unknown as Type);
+    this.created.set(type, instance);
+    return instance;
+  }
+
+  /** Shares the request's context with a request-scoped controller, where there is one. */
+  private contextOf(request: RequestScope | undefined): ContextId {
+    const raw = request?.raw as object | undefined;
+    if (!raw) return ContextIdFactory.create();
+    let id = this.contexts.get(raw);
+    if (!id) {
+      this.contexts.set(raw, (id = ContextIdFactory.getByRequest(raw)));
+      this.moduleRef.registerRequestByContextId(raw, id);
+    }
+    return id;
+  }
+}

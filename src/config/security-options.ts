@@ -1,0 +1,71 @@
+import type { FactoryProvider, ModuleMetadata, Provider } from '@nestjs/common';
+import type { UserChecker } from '../authentication/account-checks.js';
+import type { Mechanism } from '../firewall/mechanism.js';
+import type { EncoderOptions } from '../passwords/encoder-options.js';
+import type { SessionOptions } from '../session/session-options.js';
+import type { SecurityStore } from '../store/security-store.js';
+import type { Awaitable } from '../support/awaitable.js';
+import type { Duration } from '../support/duration.js';
+import type { Injected } from '../support/injectable.js';
+import type { UserRecords } from '../users/in-memory-user-provider.js';
+import type { UserProvider } from '../users/user-provider.js';
+
+/** An entry of `providers`: a users file, users in memory, a chain of others, or your own class. */
+export type ProviderOptions =
+  { file: string } | { users: UserRecords } | { chain: readonly string[] } | Injected<UserProvider>;
+
+/** An entry of `firewalls`. The first whose `pattern`, `host` and `methods` match takes a request. */
+export interface FirewallOptions {
+  /**
+   * A regular expression for the route's full path, ignoring case. Without one the firewall takes
+   * everything; with `false`, only what `@Firewall` gives it.
+   */
+  pattern?: string | RegExp | false;
+  /** A regular expression for the host name, without the port. */
+  host?: string | RegExp;
+  /** HEAD counts as GET. */
+  methods?: readonly string[];
+  /** The name of a user provider. A sole provider needs no naming. */
+  provider?: string;
+  /** The ways to log in, in order. */
+  authenticators?: readonly Mechanism[];
+  /** No sessions: every request brings its credentials. */
+  stateless?: boolean;
+  /** `false` leaves the matching routes open. */
+  security?: boolean;
+  session?: SessionOptions;
+  /** On by default where a mechanism starts sessions. `path` defaults to `/logout`. */
+  logout?: boolean | { path?: string; target?: string };
+  /** On by default. `trustedOrigins` lists other origins whose pages may send unsafe requests. */
+  csrf?: boolean | { trustedOrigins?: readonly string[] };
+  /** Your own account rules. A function is taken as `checkPostAuth`. */
+  userChecker?: Injected<UserChecker> | NonNullable<UserChecker['checkPostAuth']>;
+}
+
+/** The options of `SecurityModule.forRoot`. */
+export interface SecurityOptions {
+  /** Modules that provide what the classes named here depend on. */
+  imports?: ModuleMetadata['imports'];
+  providers?: Record<string, ProviderOptions>;
+  /** Default: argon2id for every user. */
+  encoders?: readonly EncoderOptions[];
+  firewalls: Record<string, FirewallOptions>;
+  /** Default: `memoryStore()`. */
+  store?: SecurityStore;
+  /** How long a request waits before it gets a 503. */
+  timeouts?: {
+    /** For each call to the store. Default `'2s'`. */
+    store?: Duration;
+    /** For each call to your code: a provider, an authenticator, a hook. Default `'5s'`. */
+    provider?: Duration;
+  };
+}
+
+/** The options of `SecurityModule.forRootAsync`. */
+export interface SecurityAsyncOptions {
+  imports?: ModuleMetadata['imports'];
+  inject?: FactoryProvider['inject'];
+  useFactory(...dependencies: never[]): Awaitable<Omit<SecurityOptions, 'imports'>>;
+  /** The classes that the factory's options name, since a module cannot gain providers later. */
+  extraProviders?: Provider[];
+}

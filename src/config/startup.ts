@@ -1,0 +1,58 @@
+import { Injectable } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
+import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
+import { FirewallGuard } from '../firewall/firewall.guard.js';
+import { RouteChecks } from '../firewall/routes/route-checks.js';
+import { RouteTable } from '../firewall/routes/route-table.js';
+import { SecurityExceptionFilter } from '../firewall/security-exception.filter.js';
+import { ServedPaths } from '../firewall/served-paths.js';
+import { FirewallGate } from '../firewall/use-firewall.js';
+import { PlatformHost } from '../http/platform-host.js';
+import { Injectables } from './injectables.js';
+
+/** Hooks the firewalls into the app, step by step as Nest starts it. */
+@Injectable()
+export class Startup {
+  constructor(
+    guard: FirewallGuard,
+    private readonly app: ApplicationConfig,
+    private readonly host: PlatformHost,
+    private readonly injectables: Injectables,
+    private readonly table: RouteTable,
+    private readonly checks: RouteChecks,
+    private readonly served: ServedPaths,
+    private readonly gate: FirewallGate,
+  ) {
+    if (app.getGlobalGuards().some((it) => it instanceof FirewallGuard)) {
+      throw new SecurityConfigurationError(
+        'SecurityModule is imported twice. Call forRoot once, with all the firewalls.',
+      );
+    }
+    // Nest adds each APP_GUARD after all providers exist, so this one comes first, in any order of
+    // imports, and other guards see the user.
+    app.addGlobalGuard(guard);
+  }
+
+  beforeRoutes(): void {
+    // The last global filter is asked first, and by now `main.ts` has added its own.
+    this.app.addGlobalFilter(new SecurityExceptionFilter());
+    this.host.platform?.beforeRoutes?.();
+  }
+
+  async afterRoutes(): Promise<void> {
+    this.table.build();
+    stopOn([...(await this.injectables.start()), ...this.checks.mistakes()]);
+    stopOn(this.served.build());
+    this.gate.start();
+    this.host.platform?.serve(this.served.paths);
+    this.host.platform?.afterRoutes?.();
+  }
+
+  ready(): void {
+    this.host.platform?.ready();
+  }
+}
+
+function stopOn(mistakes: readonly string[]): void {
+  if (mistakes.length > 0) throw new SecurityConfigurationError([...new Set(mistakes)].join('\n'));
+}

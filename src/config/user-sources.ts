@@ -1,0 +1,52 @@
+import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
+import { suggest } from '../support/suggest.js';
+import { InMemoryUserProvider, type UserRecords } from '../users/in-memory-user-provider.js';
+import { JsonUserProvider } from '../users/json-user-provider.js';
+import { UserSource } from '../users/user-source.js';
+import type { Injectables } from './injectables.js';
+import type { SecurityConfig } from './options-schema.js';
+
+export function unknownProvider(place: string, name: string, known: Iterable<string>): Error {
+  return new SecurityConfigurationError(
+    `${place}: '${name}' names no user provider. ${suggest(name, known)}`,
+  );
+}
+
+/** Wires the `providers` option. */
+export function buildSources(
+  { providers, timeouts }: SecurityConfig,
+  injectables: Injectables,
+): Map<string, UserSource> {
+  const sources = new Map<string, UserSource>();
+
+  const build = (name: string, trail: readonly string[]): UserSource => {
+    const config = providers.get(name)!;
+    const place = `providers.${name}`;
+    if ('own' in config) {
+      const resolve = injectables.resolver<never>(config.own, ['loadUserByUsername'], place);
+      return new UserSource(name, resolve, timeouts.provider);
+    }
+    if (config.chain) {
+      const links = config.chain.map((link) => {
+        if (!providers.has(link)) throw unknownProvider(`${place}.chain`, link, providers.keys());
+        if (!trail.includes(link)) return get(link, trail);
+        throw new SecurityConfigurationError(
+          `${place}.chain: the chains form a cycle, ${[...trail, link].join(' > ')}. Remove one link.`,
+        );
+      });
+      return UserSource.chain(name, links, timeouts.provider);
+    }
+    const provider = config.file
+      ? new JsonUserProvider(config.file)
+      : new InMemoryUserProvider(config.users as UserRecords, `${place}.users`);
+    return new UserSource(name, () => provider, timeouts.provider);
+  };
+
+  const get = (name: string, trail: readonly string[]): UserSource => {
+    if (!sources.has(name)) sources.set(name, build(name, [...trail, name]));
+    return sources.get(name)!;
+  };
+
+  for (const name of providers.keys()) get(name, []);
+  return sources;
+}

@@ -1,0 +1,66 @@
+import { createParamDecorator, type ExecutionContext, UseGuards } from '@nestjs/common';
+import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
+import { exchangeOf } from '../http/exchanges.js';
+import { type LoginState as State, takeLoginState } from '../session/login-state.js';
+import { type Marks, marksOf } from './routes/declarations.js';
+import { backstop } from './transport.guard.js';
+import { Visit } from './visit.js';
+
+/** A decorator for a class, whose subclasses inherit it, or for a method. */
+export type SecurityDecorator = ClassDecorator & MethodDecorator;
+
+function mark(change: (marks: Marks, place: string) => void, demands: boolean): SecurityDecorator {
+  return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
+    const place =
+      key === undefined
+        ? (target as { name: string }).name
+        : `${target.constructor.name}.${String(key)}`;
+    change(marksOf(target, key), place);
+    if (demands) UseGuards(backstop)(target, key!, descriptor!);
+  };
+}
+
+/** Puts a controller or a route in the named firewall, whatever its path. */
+export function Firewall(name: string): SecurityDecorator {
+  return mark((marks, place) => {
+    if (typeof name !== 'string') {
+      throw new SecurityConfigurationError(`${place}: @Firewall needs the name of a firewall.`);
+    }
+    if (marks.firewall !== undefined && marks.firewall !== name) {
+      throw new SecurityConfigurationError(
+        `${place}: a route is in one firewall. Keep one @Firewall.`,
+      );
+    }
+    marks.firewall = name;
+  }, true);
+}
+
+/** Lets requests in without a login. A valid user is still attached. */
+export function Public(): SecurityDecorator {
+  return mark((marks) => (marks.public = true), false);
+}
+
+function visitOf(context: ExecutionContext): Visit | undefined {
+  return context.getType() === 'http' ? Visit.of(context.getArgByIndex<object>(0)) : undefined;
+}
+
+function parameter(read: (context: ExecutionContext) => unknown): () => ParameterDecorator {
+  const decorator = createParamDecorator((_data: unknown, context: ExecutionContext) =>
+    read(context),
+  );
+  return () => decorator();
+}
+
+/** The logged-in user, or undefined. */
+export const CurrentUser = parameter((context) => visitOf(context)?.login?.user);
+
+/** The logged-in user's token, or undefined. */
+export const CurrentToken = parameter((context) => visitOf(context)?.login?.token);
+
+/** `{ error, lastUsername }` of the last failed login, for your own login page. */
+export const LoginState = parameter((context) =>
+  takeLoginState(exchangeOf(context.getArgByIndex<object>(0))),
+);
+
+/** What `@LoginState()` gives. Both fields are text from outside: escape them. */
+export type LoginState = State;

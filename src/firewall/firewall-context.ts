@@ -1,0 +1,52 @@
+import type { AccountChecks } from '../authentication/account-checks.js';
+import type { AuthenticationManager } from '../authentication/authentication-manager.js';
+import type { RegisteredAuthenticator } from '../authentication/authenticator-registry.js';
+import type { SessionManager } from '../session/session-manager.js';
+import type { Resolver } from '../support/injectable.js';
+import type { UserSource } from '../users/user-source.js';
+import type {
+  AuthenticationFailureHandler,
+  AuthenticationSuccessHandler,
+  MechanismParts,
+} from './mechanism.js';
+import type { Area } from './routes/area.js';
+
+/** A mechanism as one firewall has set it up. */
+export interface InstalledMechanism extends RegisteredAuthenticator {
+  readonly place: string;
+  readonly parts: MechanismParts;
+  readonly successHandler: Resolver<AuthenticationSuccessHandler> | undefined;
+  readonly failureHandler: Resolver<AuthenticationFailureHandler> | undefined;
+}
+
+export interface LogoutConfig {
+  readonly path: string;
+  readonly target?: string | undefined;
+  /** Not asked for in the options, so it gives way to a route of the app. */
+  readonly implicit: boolean;
+}
+
+/** One entry of the `firewalls` option, wired. */
+export interface FirewallContext {
+  readonly name: string;
+  /** Undefined for a firewall that is joined by decorator only. */
+  readonly area: Area | undefined;
+  readonly host: RegExp | undefined;
+  /** False for `security: false`. */
+  readonly secured: boolean;
+  readonly source: UserSource | undefined;
+  readonly mechanisms: readonly InstalledMechanism[];
+  readonly manager: AuthenticationManager;
+  readonly checks: AccountChecks;
+  /** Undefined on a stateless firewall. */
+  readonly sessions: SessionManager | undefined;
+  readonly csrf: { readonly trustedOrigins: readonly string[] } | false;
+  readonly loginPath: string | undefined;
+  readonly logout: LogoutConfig | undefined;
+  /** How long the app's own code may take, in milliseconds. */
+  readonly timeout: number;
+}
+
+export function startsSession({ login }: MechanismParts): boolean {
+  return login !== undefined && (login.kind === 'page' || login.session);
+}

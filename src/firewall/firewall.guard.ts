@@ -1,0 +1,42 @@
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import type { Exchange, NativeRequest } from '../http/exchange.js';
+import { exchangeOf, link } from '../http/exchanges.js';
+import { PlatformHost } from '../http/platform-host.js';
+import { enforce } from './pipeline.js';
+import { policyFor } from './routes/policies.js';
+import { OPEN, type Policy } from './routes/policy.js';
+import { RouteTable } from './routes/route-table.js';
+import { admitOtherTransport } from './transport.guard.js';
+
+/** The global guard. The module registers it, ahead of every other guard. */
+@Injectable()
+export class FirewallGuard implements CanActivate {
+  /** @internal */
+  constructor(
+    private readonly routes: RouteTable,
+    private readonly host: PlatformHost,
+  ) {}
+
+  canActivate(context: ExecutionContext): boolean | Promise<boolean> {
+    if (context.getType() !== 'http') return admitOtherTransport(context);
+    const [request, response] = context.getArgs<[NativeRequest, object]>();
+    link(request, response);
+
+    const path = this.host.platform!.chosenRoute(request);
+    const route = this.routes.find(context.getClass(), context.getHandler(), path);
+    const source = route.source(request.method);
+    if (source === OPEN) return true;
+
+    const exchange = exchangeOf(request);
+    return this.admit(exchange, policyFor(source, exchange));
+  }
+
+  private async admit(exchange: Exchange, policy: Policy): Promise<boolean> {
+    const answer = await enforce(exchange, policy);
+    if (!answer) return true;
+    await exchange.send(answer);
+    // False or a throw would run the app's exception filters on a request that has its answer.
+    // Nothing holds on to this promise, so it is collected with the request.
+    return new Promise<never>(() => undefined);
+  }
+}

@@ -1,0 +1,28 @@
+import type { Exchange } from '../http/exchange.js';
+import { page } from '../http/page.js';
+import { takeLoginState } from '../session/login-state.js';
+import { escapeHtml } from '../support/text.js';
+import type { FirewallContext } from './firewall-context.js';
+import type { PageLogin } from './mechanism.js';
+
+function form(fields: NonNullable<PageLogin['form']>, index: number, lastUsername: string): string {
+  const suffix = index === 0 ? '' : `-${index + 1}`;
+  const focus = (wanted: boolean): string => (wanted && index === 0 ? ' autofocus' : '');
+  return `<form method="post" action="${escapeHtml(fields.action)}">
+<label for="username${suffix}">Username</label>
+<input id="username${suffix}" name="${escapeHtml(fields.username)}" value="${escapeHtml(lastUsername)}" autocomplete="username" autocapitalize="none" spellcheck="false" required${focus(!lastUsername)}>
+<label for="password${suffix}">Password</label>
+<input id="password${suffix}" name="${escapeHtml(fields.password)}" type="password" autocomplete="current-password" required${focus(!!lastUsername)}>
+<button type="submit">Log in</button>
+</form>`;
+}
+
+/** The built-in login page: every way in that the firewall offers at `path`. */
+export function loginPage(exchange: Exchange, firewall: FirewallContext, path: string): Response {
+  const { error, lastUsername } = takeLoginState(exchange);
+  const logins = firewall.mechanisms.flatMap(({ parts: { login } }) =>
+    login?.kind === 'page' && login.loginPath.toLowerCase() === path.toLowerCase() ? [login] : [],
+  );
+  const forms = logins.flatMap((it) => it.form ?? []).map((it, i) => form(it, i, lastUsername));
+  return page('Log in', error, forms.join('\n'));
+}

@@ -1,0 +1,115 @@
+import type { Authenticator } from '../authentication/authenticator.js';
+import type { Token } from '../authentication/token.js';
+import type { AuthenticationException } from '../errors/authentication.exception.js';
+import type { SecurityRequest } from '../http/security-request.js';
+import type { SecurityStore } from '../store/security-store.js';
+import type { Awaitable } from '../support/awaitable.js';
+import type { Injected, Resolver } from '../support/injectable.js';
+
+/** A `Response` answers the request; nothing keeps the default. */
+export type HookResult = Awaitable<Response | null | undefined | void>;
+
+/** Told of a login. Optional on any authenticator class. */
+export interface AuthenticationSuccessHandler {
+  onAuthenticationSuccess(request: SecurityRequest, token: Token): HookResult;
+}
+
+/** Told of a failed login. Optional on any authenticator class. */
+export interface AuthenticationFailureHandler {
+  onAuthenticationFailure(request: SecurityRequest, error: AuthenticationException): HookResult;
+}
+
+/** The options that every built-in mechanism takes. */
+export interface MechanismOptions {
+  /** The name of a user provider, in place of the firewall's. */
+  provider?: string;
+  /** Runs after the authenticator's own hook, unless that one answered. */
+  successHandler?:
+    | Injected<AuthenticationSuccessHandler>
+    | AuthenticationSuccessHandler['onAuthenticationSuccess'];
+  /** Runs after the authenticator's own hook, unless that one answered. */
+  failureHandler?:
+    | Injected<AuthenticationFailureHandler>
+    | AuthenticationFailureHandler['onAuthenticationFailure'];
+}
+
+/** An entry of a firewall's `authenticators`: one way to log in. */
+export interface Mechanism extends MechanismOptions {
+  /** Shown in errors and logs, and stored with the logins that it makes. */
+  readonly name: string;
+  /** What `setup` will pass to `inject`. The classes among them become providers of the module. */
+  readonly injects?: readonly unknown[];
+  /** Called at start, once for each firewall that lists the mechanism. */
+  setup(context: MechanismContext): MechanismParts;
+}
+
+/** What the firewall offers a mechanism. */
+export interface MechanismContext {
+  /** The firewall's name, which is the `providerKey` of its tokens. */
+  readonly firewall: string;
+  /** Where the mechanism stands in the options, for errors. */
+  readonly place: string;
+  /** The app's store. A failure or a time-out in it becomes a 503. */
+  readonly store: SecurityStore;
+  /** Checks at start that the instance has `methods`. Call the resolver only after the start. */
+  inject<T>(reference: Injected<T>, methods: readonly (keyof T & string)[]): Resolver<T>;
+  /** For an endpoint: authenticates, runs the hooks, and answers as `MechanismParts.login` says. */
+  login(request: SecurityRequest, attempt: LoginAttempt): Promise<Response>;
+}
+
+/** What a mechanism adds to its firewall. */
+export interface MechanismParts {
+  /** Is offered every token of the firewall. It may have the two hooks. */
+  readonly authenticator: Resolver<Authenticator>;
+  /**
+   * Whether it needs a user provider: `'required'`, the default; `'optional'`, if the app has
+   * none at all; or `'unused'`, if it makes its own users.
+   */
+  readonly users?: 'required' | 'optional' | 'unused';
+  /** Makes it a per-request mechanism. Null means "no credentials of mine here". */
+  createToken?(request: SecurityRequest): Awaitable<Token | null | undefined>;
+  /** Its `WWW-Authenticate` value for a 401. `error` is its own failure, if it had one. */
+  challenge?(error: AuthenticationException | undefined): string | undefined;
+  /** Paths that the module serves for it. */
+  readonly endpoints?: readonly Endpoint[];
+  /** How a login at one of its endpoints ends. */
+  readonly login?: PageLogin | ApiLogin;
+}
+
+/** A path of a mechanism. A POST to one that starts sessions passes the CSRF check first. */
+export interface Endpoint {
+  readonly method: 'GET' | 'POST';
+  /** The full path, literal. */
+  readonly path: string;
+  handle(request: SecurityRequest): Awaitable<Response>;
+}
+
+/** A browser's login: it starts a session and ends in a redirect. */
+export interface PageLogin {
+  readonly kind: 'page';
+  /** Where a browser that is not logged in is sent. */
+  readonly loginPath: string;
+  readonly defaultTargetPath: string;
+  /** Default `loginPath`. */
+  readonly failurePath?: string;
+  /** A form for the built-in login page. */
+  readonly form?: { readonly action: string; readonly username: string; readonly password: string };
+}
+
+/** A program's login: a failure is a 401. */
+export interface ApiLogin {
+  readonly kind: 'api';
+  /** Whether it starts a session. */
+  readonly session: boolean;
+  respond(request: SecurityRequest, token: Token): Awaitable<Response>;
+}
+
+/** One try to log in at an endpoint. */
+export interface LoginAttempt {
+  /** May throw an `AuthenticationException`, which is a failed login. */
+  createToken(): Awaitable<Token | null | undefined>;
+  /** The name that was typed, if the attempt is one with a password. */
+  readonly username?: string;
+  /** Where the client asks to go afterwards. Only a path on this site counts. */
+  readonly targetPath?: string;
+}

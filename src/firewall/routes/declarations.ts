@@ -1,0 +1,60 @@
+import type { Class } from '../../support/injectable.js';
+
+/** What the decorators on one class or one method say. */
+export interface Marks {
+  firewall?: string;
+  public?: boolean;
+}
+
+/** What holds for a handler, with its class and its ancestors taken into account. */
+export interface Declaration {
+  readonly firewall?: string;
+  readonly public: boolean;
+}
+
+export const UNDECLARED: Declaration = { public: false };
+
+// Kept by class and method name, not on the function, which another decorator may replace.
+const MARKS = 'nestjs-firewall:marks';
+
+type Key = string | symbol;
+
+function ownMarks(target: object, key?: Key): Marks | undefined {
+  return Reflect.getOwnMetadata(MARKS, target, key!) as Marks | undefined;
+}
+
+export function marksOf(target: object, key?: Key): Marks {
+  const marks = ownMarks(target, key) ?? {};
+  Reflect.defineMetadata(MARKS, marks, target, key!);
+  return marks;
+}
+
+function lineage(start: object): object[] {
+  const line: object[] = [];
+  for (let at: unknown = start; at; at = Object.getPrototypeOf(at)) line.push(at);
+  return line;
+}
+
+export function declarationOf(type: Class, key: Key | undefined): Declaration {
+  const prototypes = key === undefined ? [] : lineage(type.prototype as object);
+  const onMethod = prototypes.flatMap((it) => ownMarks(it, key) ?? []);
+  const onClass = lineage(type).flatMap((it) => ownMarks(it) ?? []);
+  // An override keeps the demands of the method that it replaces, but not its `@Public()`.
+  const definer = prototypes.find((it) => Object.hasOwn(it, key!));
+  const publicMethod = (definer && ownMarks(definer, key)?.public) ?? false;
+  return {
+    firewall: [...onMethod, ...onClass].find((it) => it.firewall !== undefined)?.firewall,
+    public: publicMethod || onClass.some((it) => it.public),
+  };
+}
+
+/** The name under which a class has a handler. */
+export function keyOfHandler(type: Class, handler: { readonly name: string }): string | undefined {
+  for (const prototype of lineage(type.prototype as object)) {
+    for (const [key, { value }] of Object.entries(Object.getOwnPropertyDescriptors(prototype))) {
+      if (value === handler) return key;
+    }
+  }
+  const name = handler.name.replace(/^(?:bound )+/, '');
+  return name in type.prototype ? name : undefined;
+}

@@ -1,0 +1,137 @@
+import { Injectable } from '@nestjs/common';
+import type { Exchange } from '../http/exchange.js';
+import type { ServedPath } from '../http/platform.js';
+import { failure } from '../http/responses.js';
+import { sendingFirewall } from '../session/login-state.js';
+import type { Awaitable } from '../support/awaitable.js';
+import { type FirewallContext, startsSession } from './firewall-context.js';
+import { FirewallMap } from './firewall-map.js';
+import { loginPage } from './login-page.js';
+import { WRONG_HOST } from './routes/policy.js';
+import { RouteTable } from './routes/route-table.js';
+import type { Route } from './routes/route.js';
+import { serverError } from './server-error.js';
+import { csrfRefusal } from './steps/csrf.js';
+import { loggedOut, logout } from './steps/logout.js';
+import { Visit } from './visit.js';
+
+/** One firewall's wish to serve a path. Firewalls may share a logout path or a login page. */
+interface Claim {
+  readonly kind: 'endpoint' | 'logout' | 'page';
+  readonly method: 'GET' | 'POST';
+  readonly path: string;
+  readonly firewall: FirewallContext;
+  readonly place: string;
+  readonly csrf: boolean;
+  handle(visit: Visit): Awaitable<Response>;
+}
+
+function claimsOf(firewall: FirewallContext): Claim[] {
+  const claims: Claim[] = [];
+  for (const { parts, place } of firewall.mechanisms) {
+    const common = { firewall, place, csrf: startsSession(parts) };
+    for (const endpoint of parts.endpoints ?? []) {
+      const { method, path } = endpoint;
+      const handle = ({ exchange }: Visit): Awaitable<Response> => endpoint.handle(exchange);
+      claims.push({ ...common, kind: 'endpoint', method, path, handle });
+    }
+    if (parts.login?.kind !== 'page') continue;
+    const path = parts.login.loginPath;
+    const handle = ({ exchange }: Visit): Response => loginPage(exchange, firewall, path);
+    claims.push({ ...common, kind: 'page', method: 'GET', path, handle });
+  }
+  if (firewall.logout) {
+    claims.push({
+      kind: 'logout',
+      method: 'POST',
+      path: firewall.logout.path,
+      firewall,
+      place: `firewalls.${firewall.name}.logout`,
+      csrf: true,
+      handle: (visit) => logout(visit).then(() => loggedOut(visit)),
+    });
+  }
+  return claims;
+}
+
+function collide(a: Claim, b: Claim): boolean {
+  if (a.kind === b.kind && a.kind !== 'endpoint') return false;
+  const [hostA, hostB] = [a.firewall.host?.source, b.firewall.host?.source];
+  return hostA === undefined || hostA === hostB;
+}
+
+async function serve(claims: readonly Claim[], exchange: Exchange): Promise<Response> {
+  const fitting = claims.filter(({ firewall }) => firewall.host?.test(exchange.hostname) ?? true);
+  const [first] = fitting;
+  if (!first) return failure(403, WRONG_HOST.refusal!.message);
+  const sender = first.kind === 'page' ? sendingFirewall(exchange) : undefined;
+  const chosen =
+    first.kind === 'logout'
+      ? fitting.filter(({ kind }) => kind === 'logout')
+      : [fitting.find(({ firewall }) => firewall.name === sender) ?? first];
+  try {
+    for (const { csrf, firewall } of chosen) {
+      const refusal = csrf ? csrfRefusal(Visit.enter(exchange, firewall)) : undefined;
+      if (refusal) return refusal;
+    }
+    const answers: Response[] = [];
+    for (const claim of chosen)
+      answers.push(await claim.handle(Visit.enter(exchange, claim.firewall)));
+    return answers[0]!;
+  } catch (error) {
+    throw serverError(error);
+  }
+}
+
+/** The login and logout paths, which the module answers without a controller. */
+@Injectable()
+export class ServedPaths {
+  paths: readonly ServedPath[] = [];
+
+  constructor(
+    private readonly firewalls: FirewallMap,
+    private readonly table: RouteTable,
+  ) {}
+
+  /** Settles who serves what, and returns the mistakes that it finds. */
+  build(): string[] {
+    const mistakes: string[] = [];
+    const groups = new Map<string, Claim[]>();
+    for (const claim of this.firewalls.all.flatMap(claimsOf)) {
+      const { method, path, place } = claim;
+      const route = this.routeServing(claim);
+      if (
+        route &&
+        (claim.kind === 'page' || (claim.kind === 'logout' && claim.firewall.logout!.implicit))
+      )
+        continue;
+      const key = `${method} ${path.toLowerCase()}`;
+      const group = groups.get(key) ?? [];
+      const rival = route?.name ?? group.find((it) => collide(it, claim))?.place;
+      if (rival === undefined) groups.set(key, [...group, claim]);
+      else
+        mistakes.push(
+          `${place}: ${method} ${path} is also served by ${rival}. Give one of them another path.`,
+        );
+    }
+    this.paths = [...groups.values()].map((claims) => {
+      const { method, path } = claims[0]!;
+      return { method, path, serve: (exchange) => serve(claims, exchange) };
+    });
+    return mistakes;
+  }
+
+  /**
+   * A route with parameters may serve a login page only if it is open anyway: `/admin/:id` must
+   * not run for anyone just because the login page is `/admin/login`.
+   */
+  private routeServing({ kind, method, path }: Claim): Route | undefined {
+    const lower = path.toLowerCase();
+    return this.table.listed.find(({ route }) => {
+      if (!route.takes(method)) return false;
+      const { template } = route;
+      if (template.literal) return template.prefix.toLowerCase() === lower;
+      return kind === 'page' && template.matches(path) && route.isOpenAt(method, path);
+    })?.route;
+  }
+}

@@ -1,0 +1,46 @@
+import {
+  AccountStatusException,
+  AuthenticationException,
+} from '../../errors/authentication.exception.js';
+import type { Visit } from '../visit.js';
+import { authenticate } from './authenticate.js';
+import { csrfRefusal } from './csrf.js';
+import { failureHook, successHook } from './hooks.js';
+
+/**
+ * Finds who the request is, from its session or else from a per-request mechanism, and sets
+ * `visit.login`. A response ends the request. Where a login is `optional`, hooks cannot end it.
+ */
+export async function identify(visit: Visit, optional: boolean): Promise<Response | undefined> {
+  const { exchange, firewall } = visit;
+
+  const resumed = await firewall.sessions?.resume(exchange);
+  if (typeof resumed === 'object') {
+    const refusal = csrfRefusal(visit);
+    if (!refusal) visit.login = resumed;
+    return refusal;
+  }
+
+  for (const mechanism of firewall.mechanisms) {
+    const { parts } = mechanism;
+    if (!parts.createToken) continue;
+    const outcome = await authenticate(visit, mechanism, {
+      createToken: () => parts.createToken!(exchange),
+    });
+    if (!outcome) continue;
+
+    if (outcome instanceof AuthenticationException) {
+      const answer = await failureHook(visit, mechanism, outcome);
+      if (answer && !optional) return answer;
+      if (outcome instanceof AccountStatusException) return undefined;
+      continue;
+    }
+
+    const refusal = visit.ambient ? csrfRefusal(visit) : undefined;
+    if (refusal) return refusal;
+    visit.login = outcome;
+    const answer = await successHook(visit, mechanism, outcome.token);
+    return optional ? undefined : answer;
+  }
+  return undefined;
+}

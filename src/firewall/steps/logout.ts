@@ -1,0 +1,16 @@
+import { accepts, noContent, redirect } from '../../http/responses.js';
+import type { Visit } from '../visit.js';
+
+export async function logout(visit: Visit): Promise<void> {
+  await visit.firewall.sessions?.end(visit.exchange);
+  visit.login = undefined;
+}
+
+/** A redirect, except for a program that has no page to go to or asks for JSON. */
+export function loggedOut({ exchange, firewall }: Visit): Response {
+  const target = firewall.logout?.target ?? firewall.loginPath;
+  if (accepts(exchange, 'text/html')) return redirect(target ?? '/');
+  return target === undefined || accepts(exchange, 'application/json')
+    ? noContent()
+    : redirect(target);
+}

@@ -1,0 +1,60 @@
+import type { Authentication } from '../authentication/authentication.js';
+import type { AuthenticationException } from '../errors/authentication.exception.js';
+import type { Exchange } from '../http/exchange.js';
+import { exchangeOf } from '../http/exchanges.js';
+import type { FirewallContext, InstalledMechanism } from './firewall-context.js';
+
+const VISIT = Symbol('visit');
+
+type Carrier = { [VISIT]?: Visit };
+
+/** One request's passage through one firewall. */
+export class Visit {
+  /** Whether the steps that look for credentials have run. */
+  identified = false;
+  /** Whether the browser would have sent the credentials for any site that asked. */
+  ambient = false;
+  failures?: Map<InstalledMechanism, AuthenticationException>;
+  #login: Authentication | undefined;
+
+  private constructor(
+    readonly exchange: Exchange,
+    readonly firewall: FirewallContext,
+  ) {}
+
+  static enter(exchange: Exchange, firewall: FirewallContext): Visit {
+    const known = Visit.of(exchange);
+    if (known?.firewall === firewall) return known;
+    if (known?.login) known.login = undefined; // Another firewall's user is nobody here.
+    return ((exchange.raw as Carrier)[VISIT] = new Visit(exchange, firewall));
+  }
+
+  /** Like `enter`, except that a request inside another firewall stays there, with its user. */
+  static beside(exchange: Exchange, firewall: FirewallContext): Visit {
+    const known = Visit.of(exchange);
+    return known && known.firewall !== firewall
+      ? new Visit(exchange, firewall)
+      : Visit.enter(exchange, firewall);
+  }
+
+  /** The visit of a `SecurityRequest` or a platform's request, if it is inside a firewall. */
+  static of(request: object): Visit | undefined {
+    return (request as Carrier)[VISIT] ?? (request as { raw?: Carrier }).raw?.[VISIT];
+  }
+
+  /** For the mechanisms' calls back into the firewall, which carry only the request. */
+  static require(request: object): Visit {
+    const visit = Visit.of(exchangeOf(request));
+    if (!visit) throw new Error('This request is in no firewall.');
+    return visit;
+  }
+
+  get login(): Authentication | undefined {
+    return this.#login;
+  }
+
+  set login(login: Authentication | undefined) {
+    this.#login = login;
+    if (Visit.of(this.exchange) === this) this.exchange.raw.user = login?.user;
+  }
+}

@@ -1,0 +1,85 @@
+import { PATH_METADATA } from '@nestjs/common/constants.js';
+import { LegacyRouteConverter } from '@nestjs/core/router/legacy-route-converter.js';
+import { parse, type Token } from 'path-to-regexp';
+import { readBody } from '../body.js';
+import type { NativeRequest } from '../exchange.js';
+import { exchangeOf } from '../exchanges.js';
+import type { Gate, Platform, ServedPath } from '../platform.js';
+import { RouteTemplate, type Variant } from '../route-template.js';
+import { ExpressGate } from './express-gate.js';
+import type { ExpressApp, ExpressRequest, Layer } from './express-types.js';
+
+function isControllerRoute({ route }: Layer): boolean {
+  return route?.stack.some(({ handle }) => Reflect.hasMetadata(PATH_METADATA, handle)) ?? false;
+}
+
+function variantsOf(tokens: readonly Token[]): Variant[] {
+  return tokens.reduce<Variant[]>(
+    (heads, token) => {
+      const tails: Variant[] =
+        token.type === 'group'
+          ? [[], ...variantsOf(token.tokens)]
+          : [
+              [
+                token.type === 'text'
+                  ? token.value
+                  : { name: token.name, wildcard: token.type === 'wildcard' },
+              ],
+            ];
+      return heads.flatMap((head) => tails.map((tail) => [...head, ...tail]));
+    },
+    [[]],
+  );
+}
+
+export class ExpressPlatform implements Platform {
+  private gate?: ExpressGate;
+
+  constructor(private readonly app: ExpressApp) {}
+
+  chosenRoute(request: NativeRequest): string {
+    return (request as ExpressRequest).route!.path;
+  }
+
+  normalize(path: string): string {
+    return LegacyRouteConverter.tryConvert(path, { logs: false });
+  }
+
+  parse(route: string): RouteTemplate {
+    return new RouteTemplate(variantsOf(parse(route).tokens));
+  }
+
+  serve(paths: readonly ServedPath[]): void {
+    const { stack } = this.app.router;
+    const count = stack.length;
+    for (const served of paths) {
+      this.app[served.method === 'GET' ? 'get' : 'post'](served.path, async (request, response) => {
+        if (served.method === 'POST' && request.body === undefined && request.readable) {
+          request.body = await readBody(request, request.headers['content-type']);
+        }
+        const exchange = exchangeOf(request, response);
+        await exchange.send(await served.serve(exchange));
+      });
+    }
+    // After the app's middleware, but ahead of its routes, where a catch-all would take the login.
+    const layers = stack.splice(count);
+    const first = stack.findIndex(isControllerRoute);
+    stack.splice(first < 0 ? count : first, 0, ...layers);
+  }
+
+  installGate(gate: Gate): void {
+    this.gate ??= new ExpressGate(this.app, gate);
+  }
+
+  beforeRoutes(): void {
+    this.gate?.coverAll();
+  }
+
+  afterRoutes(): void {
+    this.gate?.skipUpTo(this.app.router.stack.findLastIndex(isControllerRoute));
+  }
+
+  ready(): void {
+    this.gate?.coverAll();
+  }
+}

@@ -1,0 +1,25 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { NativeRequest } from '../exchange.js';
+
+export type ExpressRequest = IncomingMessage &
+  NativeRequest & { body?: unknown; route?: { path: string } };
+
+export type Next = (error?: unknown) => void;
+
+export type Middleware = (request: ExpressRequest, response: ServerResponse, next: Next) => unknown;
+
+/** An entry of an Express router: a route, a middleware or a nested router. */
+export interface Layer {
+  handle: Middleware & { stack?: Layer[] };
+  readonly name: string;
+  /** True for middleware that is mounted at the root. */
+  readonly slash?: boolean;
+  readonly route?: { readonly stack: Layer[] };
+}
+
+export interface ExpressApp {
+  readonly router: { readonly stack: Layer[] };
+  use(middleware: Middleware): unknown;
+  get(path: string, handler: Middleware): unknown;
+  post(path: string, handler: Middleware): unknown;
+}

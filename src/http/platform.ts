@@ -1,0 +1,36 @@
+import type { Exchange, NativeRequest } from './exchange.js';
+import type { RouteTemplate } from './route-template.js';
+
+/** A path that the module answers itself. A rejection goes to Nest's exception layer. */
+export interface ServedPath {
+  readonly method: 'GET' | 'POST';
+  readonly path: string;
+  serve(exchange: Exchange): Promise<Response>;
+}
+
+/** The firewall, as requests that may never reach a Nest route meet it. */
+export interface Gate {
+  /** Whether a Nest route or a served path matches. Those are checked when they are reached. */
+  isRouted(method: string, path: string): boolean;
+  /** Whether a router's own name for a route is a Nest route or a served path. */
+  isRoute(method: string, template: string): boolean;
+  /** The answer to send in place of whatever would serve this request, if it may not pass. */
+  check(exchange: Exchange): Promise<Response | undefined>;
+}
+
+/** All that differs between Express and Fastify. */
+export interface Platform {
+  /** The route that the router chose, as it was registered. */
+  chosenRoute(request: NativeRequest): string;
+  /** A path as Nest registers it with this router. */
+  normalize(path: string): string;
+  parse(route: string): RouteTemplate;
+  serve(paths: readonly ServedPath[]): void;
+  /** Puts the gate in front of what is not a Nest route. Called before the app starts. */
+  installGate(gate: Gate): void;
+  /** Called just before Nest registers its middleware and routes, and just after. */
+  beforeRoutes?(): void;
+  afterRoutes?(): void;
+  /** Called once every module has registered its routes and middleware. */
+  ready(): void;
+}

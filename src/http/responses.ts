@@ -1,0 +1,48 @@
+import { STATUS_CODES } from 'node:http';
+import type { SecurityRequest } from './security-request.js';
+
+/** A response that sends the browser to `location`, for a hook to return. */
+export function redirect(location: string, status: 301 | 302 | 303 | 307 | 308 = 302): Response {
+  const encoded = location.replace(/[^!-~]+/g, (run) =>
+    Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'),
+  );
+  return new Response(null, {
+    status,
+    headers: { location: encoded, 'cache-control': 'no-store' },
+  });
+}
+
+export function json(body: unknown, status = 200): Response {
+  return new Response(JSON.stringify(body), {
+    status,
+    headers: { 'content-type': 'application/json; charset=utf-8', 'cache-control': 'no-store' },
+  });
+}
+
+export function noContent(): Response {
+  return new Response(null, { status: 204 });
+}
+
+/** An error in Nest's JSON shape. */
+export function failure(statusCode: number, message?: string): Response {
+  const error = STATUS_CODES[statusCode];
+  return json({ statusCode, message: message ?? error, error }, statusCode);
+}
+
+/** Whether `Accept` names the type itself. A wildcard, which every client sends, does not count. */
+export function accepts(request: SecurityRequest, type: string): boolean {
+  return (request.header('accept') ?? '').split(',').some((entry) => {
+    const [name, ...parameters] = entry.split(';').map((it) => it.trim().toLowerCase());
+    return name === type && !parameters.some((it) => /^q=0(?:\.0*)?$/.test(it));
+  });
+}
+
+const BASE = 'http://site.invalid';
+
+/** A client's redirect target, normalized, if it is a path on this site. */
+export function localPath(target: unknown): string | undefined {
+  // Browsers read a backslash as a slash, and drop tabs and line breaks.
+  if (typeof target !== 'string' || !/^\/(?!\/)[^\\\p{Cc}]*$/u.test(target)) return undefined;
+  const path = new URL(target, BASE).href.slice(BASE.length);
+  return path.startsWith('//') || path.length > 2000 ? undefined : path;
+}

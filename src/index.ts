@@ -1,0 +1,63 @@
+export { SecurityModule } from './security.module.js';
+export type {
+  FirewallOptions,
+  ProviderOptions,
+  SecurityAsyncOptions,
+  SecurityOptions,
+} from './config/security-options.js';
+export type { SessionOptions } from './session/session-options.js';
+
+export { CurrentToken, CurrentUser, Firewall, LoginState, Public } from './firewall/decorators.js';
+export { FirewallGuard } from './firewall/firewall.guard.js';
+export { Security } from './firewall/security.js';
+export { useFirewall } from './firewall/use-firewall.js';
+export { redirect } from './http/responses.js';
+export type { SecurityRequest } from './http/security-request.js';
+
+export { formLogin } from './mechanisms/form-login/form-login.js';
+export { httpBasic, type HttpBasicOptions } from './mechanisms/http-basic/http-basic.js';
+export { jsonLogin, type JsonLoginOptions } from './mechanisms/json-login/json-login.js';
+export type { FormLoginOptions } from './mechanisms/shared/form.js';
+export type { SimpleFormAuthenticator } from './mechanisms/shared/password-authenticator.js';
+export { simpleForm, type SimpleFormOptions } from './mechanisms/simple-form/simple-form.js';
+export {
+  type SimplePreAuthenticator,
+  simplePreauth,
+  type SimplePreauthOptions,
+} from './mechanisms/simple-preauth/simple-preauth.js';
+export type {
+  AuthenticationFailureHandler,
+  AuthenticationSuccessHandler,
+  Mechanism,
+  MechanismContext,
+  MechanismOptions,
+  MechanismParts,
+} from './firewall/mechanism.js';
+
+export type { UserChecker } from './authentication/account-checks.js';
+export type { Authenticator } from './authentication/authenticator.js';
+export { AuthenticatorRegistry } from './authentication/authenticator-registry.js';
+export { PreAuthenticatedToken, Token, UsernamePasswordToken } from './authentication/token.js';
+
+export { JsonUserProvider } from './users/json-user-provider.js';
+export type { SecurityUser } from './users/security-user.js';
+export { User } from './users/user.js';
+export type { UserProvider } from './users/user-provider.js';
+
+export { EncoderFactory } from './passwords/encoder-factory.js';
+export type { EncoderOptions } from './passwords/encoder-options.js';
+export type { PasswordEncoder } from './passwords/password-encoder.js';
+
+export { memoryStore } from './store/memory-store.js';
+export type { SecurityStore } from './store/security-store.js';
+
+export { AccessDeniedException } from './errors/access-denied.exception.js';
+export {
+  AccountStatusException,
+  AuthenticationException,
+  BadCredentialsException,
+  TooManyLoginAttemptsException,
+  UsernameNotFoundException,
+} from './errors/authentication.exception.js';
+export { SecurityConfigurationError } from './errors/security-configuration.error.js';
+export { UnsupportedUserException } from './errors/unsupported-user.exception.js';

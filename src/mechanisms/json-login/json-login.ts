@@ -1,0 +1,34 @@
+import * as v from 'valibot';
+import type { Mechanism, MechanismOptions } from '../../firewall/mechanism.js';
+import { json } from '../../http/responses.js';
+import { servedPath } from '../../support/options.js';
+import { defineMechanism } from '../shared/define.js';
+import { passwordAuthenticator } from '../shared/password-authenticator.js';
+import { passwordEndpoint } from '../shared/password-endpoint.js';
+
+/** Options of `jsonLogin`. */
+export interface JsonLoginOptions extends MechanismOptions {
+  /** Where the client posts `{ username, password }`. Default `/login_check`. */
+  checkPath?: string;
+}
+
+/** A login by JSON that starts a session, and answers `{ username, roles }`. */
+export function jsonLogin(options?: JsonLoginOptions): Mechanism {
+  return defineMechanism({
+    name: 'jsonLogin',
+    options,
+    entries: { checkPath: v.optional(servedPath, '/login_check') },
+    setup({ checkPath }, context) {
+      const authenticator = passwordAuthenticator(context);
+      return {
+        authenticator,
+        endpoints: [passwordEndpoint(checkPath, context, authenticator)],
+        login: {
+          kind: 'api',
+          session: true,
+          respond: (_request, { username, roles }) => json({ username, roles }),
+        },
+      };
+    },
+  });
+}

@@ -1,0 +1,124 @@
+import {
+  type DynamicModule,
+  Module,
+  type ModuleMetadata,
+  type NestModule,
+  type OnApplicationBootstrap,
+  type OnModuleInit,
+  type Provider,
+  type Type,
+} from '@nestjs/common';
+import { AuthenticatorRegistry } from './authentication/authenticator-registry.js';
+import { FirewallBuilder } from './config/firewall-builder.js';
+import { Injectables } from './config/injectables.js';
+import {
+  checkAsyncOptions,
+  parseConfig,
+  referencesOf,
+  SECURITY_CONFIG,
+  type SecurityConfig,
+} from './config/options-schema.js';
+import type { SecurityAsyncOptions, SecurityOptions } from './config/security-options.js';
+import { Startup } from './config/startup.js';
+import { FirewallMap } from './firewall/firewall-map.js';
+import { FirewallGuard } from './firewall/firewall.guard.js';
+import { Policies } from './firewall/routes/policies.js';
+import { RouteChecks } from './firewall/routes/route-checks.js';
+import { RouteDiscovery } from './firewall/routes/route-discovery.js';
+import { RouteTable } from './firewall/routes/route-table.js';
+import { Security } from './firewall/security.js';
+import { ServedPaths } from './firewall/served-paths.js';
+import { FirewallGate } from './firewall/use-firewall.js';
+import { PlatformHost } from './http/platform-host.js';
+import { EncoderFactory } from './passwords/encoder-factory.js';
+import { GuardedStore } from './store/guarded-store.js';
+import { memoryStore } from './store/memory-store.js';
+import { isClass } from './support/injectable.js';
+
+const PUBLIC: Provider[] = [
+  AuthenticatorRegistry,
+  FirewallGuard,
+  Security,
+  {
+    provide: EncoderFactory,
+    inject: [SECURITY_CONFIG],
+    useFactory: ({ encoders }: SecurityConfig) => new EncoderFactory(encoders),
+  },
+];
+
+const INTERNAL: Provider[] = [
+  FirewallBuilder,
+  FirewallGate,
+  Injectables,
+  PlatformHost,
+  Policies,
+  RouteChecks,
+  RouteDiscovery,
+  RouteTable,
+  ServedPaths,
+  Startup,
+  {
+    provide: GuardedStore,
+    inject: [SECURITY_CONFIG],
+    useFactory: ({ store, timeouts }: SecurityConfig) =>
+      new GuardedStore(store ?? memoryStore(), timeouts.store),
+  },
+  {
+    provide: FirewallMap,
+    inject: [FirewallBuilder],
+    useFactory: (builder: FirewallBuilder) => builder.build(),
+  },
+];
+
+function define(
+  config: Provider,
+  imports: ModuleMetadata['imports'],
+  own: Provider[],
+): DynamicModule {
+  return {
+    module: SecurityModule,
+    global: true,
+    imports,
+    providers: [config, ...INTERNAL, ...PUBLIC, ...own],
+    exports: [...PUBLIC, ...own],
+  };
+}
+
+/** Import it once, in the root module. It is global, and guards every route. */
+@Module({})
+export class SecurityModule implements NestModule, OnModuleInit, OnApplicationBootstrap {
+  /** Each class that the options name becomes a provider of this module. */
+  static forRoot(options: SecurityOptions): DynamicModule {
+    const config = parseConfig(options);
+    const classes = [...new Set(referencesOf(config).filter(isClass))] as Type[];
+    // A factory, because Nest may serialize a value, secrets and all, to tell modules apart.
+    return define({ provide: SECURITY_CONFIG, useFactory: () => config }, options.imports, classes);
+  }
+
+  /** For options that depend on other providers, such as configuration or a database client. */
+  static forRootAsync(options: SecurityAsyncOptions): DynamicModule {
+    checkAsyncOptions(options);
+    const useFactory = async (...dependencies: never[]): Promise<SecurityConfig> =>
+      parseConfig(await options.useFactory(...dependencies));
+    const config = { provide: SECURITY_CONFIG, inject: options.inject, useFactory };
+    return define(config, options.imports, options.extraProviders ?? []);
+  }
+
+  /** @internal */
+  constructor(private readonly startup: Startup) {}
+
+  /** Called by Nest. */
+  configure(): void {
+    this.startup.beforeRoutes();
+  }
+
+  /** Called by Nest. */
+  onModuleInit(): Promise<void> {
+    return this.startup.afterRoutes();
+  }
+
+  /** Called by Nest. */
+  onApplicationBootstrap(): void {
+    this.startup.ready();
+  }
+}

@@ -1,0 +1,125 @@
+import { LRUCache } from 'lru-cache';
+import * as v from 'valibot';
+import { integer, object, parseOptions } from '../support/options.js';
+import type { RecordOptions, SecurityStore } from './security-store.js';
+
+/** Options of `memoryStore`. */
+export interface MemoryStoreOptions {
+  /** The most records of one kind, such as sessions. Default 200,000. */
+  maxRecords?: number;
+}
+
+const schema = object({ maxRecords: v.optional(integer(1), 200_000) });
+
+/** The default store. It lives and ends with the process. */
+export function memoryStore(options: MemoryStoreOptions = {}): SecurityStore {
+  return new MemoryStore(parseOptions(schema, options, 'memoryStore').maxRecords);
+}
+
+interface Entry {
+  value: string;
+  expires: number;
+  readonly owner: string | undefined;
+  readonly evictable: boolean;
+}
+
+const SWEEP_EVERY = 60_000;
+const SWEEP_EVERY_WHEN_FULL = 1_000;
+
+/** The records of one kind. Each kind has its own bound, so that none can push out another. */
+class Shelf {
+  readonly entries: LRUCache<string, Entry>;
+  readonly owners = new Map<string, Set<string>>();
+  private swept = Date.now();
+
+  constructor(
+    private readonly kind: string,
+    private readonly max: number,
+  ) {
+    // `maxSize` rather than `max`, which would allocate every slot at once.
+    this.entries = new LRUCache({
+      maxSize: max,
+      sizeCalculation: () => 1,
+      dispose: ({ owner }, id) => {
+        const ids = owner === undefined ? undefined : this.owners.get(owner);
+        if (ids?.delete(id) && ids.size === 0) this.owners.delete(owner!);
+      },
+    });
+  }
+
+  find(id: string): Entry | undefined {
+    const entry = this.entries.get(id);
+    if (entry === undefined || entry.expires > Date.now()) return entry;
+    this.entries.delete(id);
+    return undefined;
+  }
+
+  insert(id: string, entry: Entry): void {
+    this.makeRoom();
+    this.entries.set(id, entry);
+    if (entry.owner === undefined) return;
+    this.owners.set(entry.owner, (this.owners.get(entry.owner) ?? new Set<string>()).add(id));
+  }
+
+  private makeRoom(): void {
+    const now = Date.now();
+    const oldest = this.entries.size < this.max ? undefined : this.entries.rvalues().next().value;
+    const stuck = oldest !== undefined && !oldest.evictable && oldest.expires > now;
+    if (now - this.swept >= (stuck ? SWEEP_EVERY_WHEN_FULL : SWEEP_EVERY)) {
+      this.swept = now;
+      const expired = [...this.entries].filter(([, { expires }]) => expires <= now);
+      for (const [id] of expired) this.entries.delete(id);
+    }
+    if (stuck && this.entries.size >= this.max) {
+      throw new Error(
+        `The memory store holds ${this.max} records of kind '${this.kind}' and may drop none. ` +
+          'Raise memoryStore({ maxRecords }), or use a shared store.',
+      );
+    }
+  }
+}
+
+export class MemoryStore implements SecurityStore {
+  private readonly shelves = new Map<string, Shelf>();
+
+  constructor(private readonly maxRecords: number) {}
+
+  get(kind: string, id: string): string | undefined {
+    return this.shelf(kind).find(id)?.value;
+  }
+
+  add(kind: string, id: string, value: string, options: RecordOptions): boolean {
+    const shelf = this.shelf(kind);
+    if (shelf.find(id)) return false;
+    const { ttl = Infinity, owner, evictable = false } = options;
+    shelf.insert(id, { value, expires: Date.now() + ttl, owner, evictable });
+    return true;
+  }
+
+  replace(kind: string, id: string, expected: string, value: string, ttl?: number): boolean {
+    const entry = this.shelf(kind).find(id);
+    if (entry?.value !== expected) return false;
+    entry.value = value;
+    if (ttl !== undefined) entry.expires = Date.now() + ttl;
+    return true;
+  }
+
+  delete(kind: string, id: string): boolean {
+    const shelf = this.shelf(kind);
+    return shelf.find(id) !== undefined && shelf.entries.delete(id);
+  }
+
+  list(kind: string, owner: string): { id: string; value: string }[] {
+    const shelf = this.shelf(kind);
+    return [...(shelf.owners.get(owner) ?? [])].flatMap((id) => {
+      const entry = shelf.find(id);
+      return entry ? [{ id, value: entry.value }] : [];
+    });
+  }
+
+  private shelf(kind: string): Shelf {
+    let shelf = this.shelves.get(kind);
+    if (!shelf) this.shelves.set(kind, (shelf = new Shelf(kind, this.maxRecords)));
+    return shelf;
+  }
+}
