@@ -5,6 +5,8 @@ const fromExpress = createRequire(createRequire(import.meta.url).resolve('expres
 export default {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
+  // These need Chromium or the registry: see test:browser and test:package.
+  testPathIgnorePatterns: ['<rootDir>/test/e2e/'],
   testTimeout: 30_000,
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['ts-jest', { useESM: true, tsconfig: 'test/tsconfig.json' }] },

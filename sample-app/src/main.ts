@@ -1,0 +1,31 @@
+import 'reflect-metadata';
+import { NestFactory } from '@nestjs/core';
+import { AppModule } from './app.module.js';
+import { LoginHours } from './hours/login-hours.js';
+import { readHours, readPort, SettingError } from './settings.js';
+
+async function bootstrap(): Promise<void> {
+  const port = readPort();
+  // Checked here too, because Nest would bury the message in a stack trace.
+  readHours();
+  const app = await NestFactory.create(AppModule, { logger: ['warn', 'error'] });
+  await app.listen(port, '127.0.0.1').catch((error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EADDRINUSE' && error.code !== 'EACCES') throw error;
+    throw new SettingError('PORT', String(port), 'It is in use or reserved. Pick another.');
+  });
+  app.useLogger(['log', 'warn', 'error']);
+
+  const url = await app.getUrl();
+  console.log(`
+The sample app is at ${url}. Logins are open ${app.get(LoginHours).describe()}.
+
+  In a browser:     ${url}/admin/foo  (user foo, password bar)
+  With an API key:  curl '${url}/admin/foo?apikey=37b51d194a7513e45b56f6524f2d51f2'
+  With hours:       LOGIN_HOURS=14-16 npm start
+`);
+}
+
+bootstrap().catch((error: unknown) => {
+  console.error(error instanceof SettingError ? error.message : error);
+  process.exit(1);
+});

@@ -1,0 +1,57 @@
+import { AppModule } from '../../../sample-app/src/app.module.js';
+import { PLATFORMS, startApp } from '../../support/app.js';
+import { openPage, press, submitLogin } from '../../support/browser.js';
+import { ROOT, run, serve, type Server } from '../../support/process.js';
+
+function journeys(start: () => Promise<{ url: string }>) {
+  it('logs in, returns to the page that was asked for, and logs out', async () => {
+    const { url } = await start();
+    const page = await openPage(url);
+    await page.goto('/admin?tab=2');
+    expect(page.url()).toBe(`${url}/login`);
+    await submitLogin(page, 'foo', 'bar');
+    expect(page.url()).toBe(`${url}/admin?tab=2`);
+    expect(await page.getByRole('heading').innerText()).toBe('Hello, foo');
+    expect(await page.evaluate('document.cookie')).toBe('');
+
+    await press(page, 'Log out');
+    expect(page.url()).toBe(`${url}/`);
+    await page.goto('/admin/foo');
+    expect(page.url()).toBe(`${url}/login`);
+  });
+
+  it('shows why a login failed, and keeps the name as text', async () => {
+    const page = await openPage((await start()).url);
+    await page.goto('/login');
+    await submitLogin(page, `"><b>zoë</b>`, 'wrong');
+    expect(await page.getByRole('alert').innerText()).toBe('Invalid credentials.');
+    expect(await page.getByLabel('Username').inputValue()).toBe(`"><b>zoë</b>`);
+    expect(await page.locator('b').count()).toBe(0);
+  });
+}
+
+describe('npm start', () => {
+  let server: Server;
+  beforeAll(async () => {
+    server = await serve(ROOT, ['npm', 'start'], { PORT: '0', LOGIN_HOURS: '' });
+  }, 300_000);
+  afterAll(() => server?.stop());
+
+  journeys(async () => server);
+
+  it('prints a curl command that works', async () => {
+    const response = await fetch(/curl '(.+)'/.exec(server.output())[1]);
+    expect(await response.json()).toMatchObject({ username: 'foo' });
+  });
+
+  it('names the setting that stops the start', async () => {
+    const start = (env: object) => run(ROOT, ['node', 'sample-app/dist/main.js'], { env });
+    await expect(start({ PORT: 'http' })).rejects.toThrow(/with 1:\nPORT is "http"\. Give/);
+    await expect(start({ LOGIN_HOURS: '2pm' })).rejects.toThrow(/with 1:\nLOGIN_HOURS is "2pm"/);
+    await expect(start({ PORT: new URL(server.url).port })).rejects.toThrow('It is in use');
+  });
+});
+
+describe.each(PLATFORMS)('the sample app on %s', (platform) => {
+  journeys(() => startApp(platform, { imports: [AppModule] }));
+});

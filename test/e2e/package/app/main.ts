@@ -1,0 +1,85 @@
+import 'reflect-metadata';
+import { Controller, Get, Injectable, Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import {
+  CurrentUser,
+  EncoderFactory,
+  Firewall,
+  httpBasic,
+  Public,
+  SecurityModule,
+  type SecurityRequest,
+  simpleForm,
+  type SimpleFormAuthenticator,
+  type Token,
+  useFirewall,
+  type User,
+  UsernamePasswordToken,
+  type UserProvider,
+} from 'nestjs-firewall';
+
+@Injectable()
+class FormAuthenticator implements SimpleFormAuthenticator {
+  constructor(private readonly encoders: EncoderFactory) {}
+
+  createToken(_request: SecurityRequest, username: string, password: string, providerKey: string) {
+    return new UsernamePasswordToken(username, password, providerKey);
+  }
+
+  supportsToken(token: Token) {
+    return token instanceof UsernamePasswordToken;
+  }
+
+  async authenticateToken(token: Token, users: UserProvider, providerKey: string) {
+    const user = await this.encoders.verifyCredentials(users, token.username, token.credentials);
+    return new UsernamePasswordToken(user, null, providerKey, user.roles);
+  }
+}
+
+@Controller()
+class AppController {
+  @Get('admin/status')
+  @Public()
+  status() {
+    return { up: true };
+  }
+
+  @Get(['admin/me', 'admin/items/:id', 'admin/files/*path'])
+  me(@CurrentUser() user: User) {
+    return { username: user.username };
+  }
+
+  @Get('reports')
+  @Firewall('main')
+  reports() {
+    return [];
+  }
+}
+
+@Module({
+  imports: [
+    SecurityModule.forRoot({
+      providers: { json: { file: 'users.json' } },
+      firewalls: {
+        main: {
+          pattern: '^/admin',
+          authenticators: [simpleForm({ authenticator: FormAuthenticator }), httpBasic()],
+        },
+      },
+    }),
+  ],
+  controllers: [AppController],
+})
+class AppModule {}
+
+async function bootstrap() {
+  const adapter = process.env.PLATFORM === 'fastify' ? new FastifyAdapter() : new ExpressAdapter();
+  const app = await NestFactory.create(AppModule, adapter, { logger: ['error', 'warn'] });
+  if (process.env.USE_FIREWALL) useFirewall(app);
+  await app.listen(0, '127.0.0.1');
+  console.log(await app.getUrl());
+}
+
+void bootstrap();

@@ -1,0 +1,86 @@
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import request from 'supertest';
+import { PLATFORMS } from '../../support/app.js';
+import { basic, HTML, logIn } from '../../support/fixtures.js';
+import { run, serve, type Server } from '../../support/process.js';
+import { createApp, type Flavour, gitUrl, pack } from './fresh-app.js';
+
+const INSTALL_TIMEOUT = 600_000;
+const INSTALLS: (Flavour & { from: 'tarball' | 'git' })[] = [
+  { from: 'tarball', nest: 11, type: 'commonjs' },
+  { from: 'tarball', nest: 12, type: 'module' },
+  { from: 'git', nest: 12, type: 'module' },
+];
+
+let temp: string;
+let tarball: string;
+
+beforeAll(async () => {
+  temp = mkdtempSync(join(tmpdir(), 'nestjs-firewall-'));
+  tarball = await pack(temp);
+}, INSTALL_TIMEOUT);
+
+afterAll(() => rmSync(temp, { recursive: true, force: true }));
+
+it('packs the build and the docs, and no sources, tests or sample', async () => {
+  const paths = (await run(temp, ['tar', '-tzf', tarball])).trim().split('\n');
+  const top = [...new Set(paths.map((path) => path.split('/')[1]))].sort();
+  expect(top).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'package.json']);
+});
+
+describe.each(INSTALLS)('from $from, on Nest $nest as $type', ({ from, ...flavour }) => {
+  let directory: string;
+
+  beforeAll(async () => {
+    directory = join(temp, `${from}-${flavour.nest}-${flavour.type}`);
+    const source = from === 'git' ? await gitUrl(join(temp, 'repository')) : tarball;
+    await createApp(directory, source, flavour);
+  }, INSTALL_TIMEOUT);
+
+  it('loads every entry point', async () => {
+    const compiled = readFileSync(join(directory, 'dist/entry-points.js'), 'utf8');
+    expect(compiled.includes('require(')).toBe(flavour.type === 'commonjs');
+    await run(directory, ['node', 'dist/entry-points.js']);
+  });
+
+  it('hashes a password with npx nestjs-firewall hash-password', () => {
+    const users = JSON.parse(readFileSync(join(directory, 'users.json'), 'utf8'));
+    expect(users.alice).toMatch(/^\$argon2id\$\S+$/);
+  });
+
+  describe.each(PLATFORMS.flatMap((PLATFORM) => [{ PLATFORM }, { PLATFORM, USE_FIREWALL: 'yes' }]))(
+    '%j',
+    (env) => {
+      let server: Server;
+      beforeAll(async () => {
+        server = await serve(directory, ['node', 'dist/main.js'], env);
+      });
+      afterAll(() => server?.stop());
+
+      it('refuses anonymous requests, except on a public route', async () => {
+        const http = request(server.url);
+        for (const path of ['/admin/me', '/admin/items/1', '/admin/files/a/b', '/reports']) {
+          await http.get(path).expect(401);
+        }
+        await http.get('/admin/status').expect(200, { up: true });
+      });
+
+      it('logs in and out through the form', async () => {
+        const client = request.agent(server.url);
+        await client.get('/admin/me').set(HTML).expect(302).expect('location', '/login');
+        await logIn(client, 'alice', 'wrong').expect(302).expect('location', '/login');
+        await client.get('/login').expect(200, /Invalid credentials/);
+        await logIn(client).expect(302).expect('location', '/admin/me');
+        await client.get('/admin/me').expect(200, { username: 'alice' });
+        await client.post('/logout').set(HTML).expect(302);
+        await client.get('/admin/me').expect(401);
+      });
+
+      it('logs in with HTTP Basic', async () => {
+        await request(server.url).get('/admin/me').set(basic()).expect(200, { username: 'alice' });
+      });
+    },
+  );
+});

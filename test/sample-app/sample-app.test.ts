@@ -1,0 +1,134 @@
+import { readFileSync } from 'node:fs';
+import { AppModule } from '../../sample-app/src/app.module.js';
+import { Clock } from '../../sample-app/src/hours/clock.js';
+import { readHours, readPort } from '../../sample-app/src/settings.js';
+import { PLATFORMS, startApp } from '../support/app.js';
+import { HTML } from '../support/fixtures.js';
+
+const KEY = '37b51d194a7513e45b56f6524f2d51f2';
+const FOO = { username: 'foo', roles: ['ROLE_USER'] };
+
+const environment = process.env;
+beforeEach(() => void (process.env = { ...environment }));
+afterEach(() => void (process.env = environment));
+
+const logIn = (client: any, _username = 'foo', _password = 'bar') =>
+  client.post('/admin/login_check').type('form').send({ _username, _password });
+
+describe.each(PLATFORMS)('the sample app on %s', (platform) => {
+  function start(hours = '', time = '03:00') {
+    process.env.LOGIN_HOURS = hours;
+    const clock = { now: () => new Date(`2030-01-01T${time}Z`) };
+    return startApp(platform, {
+      imports: [AppModule],
+      override: (builder) => builder.overrideProvider(Clock).useValue(clock),
+    });
+  }
+
+  it('sends a browser with no key to the form, and a program a 401', async () => {
+    const { http } = await start();
+    await http.get('/admin/foo').set(HTML).expect(302).expect('location', '/login');
+    await http
+      .get('/login')
+      .set(HTML)
+      .expect(200, /action="\/admin\/login_check"/);
+    await http.get('/admin/foo').expect(401);
+  });
+
+  it('logs foo in and out, and runs the success hook', async () => {
+    const { browser, logs } = await start();
+    const client = browser();
+    await logIn(client).expect(302).expect('location', '/admin/foo');
+    expect(logs.join('\n')).toContain('"foo" logged in from 127.0.0.1');
+    await client
+      .get('/admin/foo')
+      .set(HTML)
+      .expect(200, /Hello, foo[^]*Log out/);
+    await client.post('/logout').set(HTML).expect(302).expect('location', '/');
+    await client.get('/admin/foo').expect(401);
+  });
+
+  it('shows a failed login, with the name escaped', async () => {
+    const client = (await start()).browser();
+    await logIn(client, '"><b>', 'wrong').expect(302).expect('location', '/login');
+    const { text } = await client.get('/login').set(HTML).expect(200);
+    expect(text).toContain('Invalid credentials.');
+    expect(text).toContain('value="&#34;&#62;&#60;b&#62;"');
+  });
+
+  it('answers an API key as foo, with no session and no key in the log', async () => {
+    const { http, logs } = await start();
+    const response = await http.get(`/admin/foo?apikey=${KEY}`).expect(200, FOO);
+    expect(response.headers['set-cookie']).toBeUndefined();
+    expect(logs.join('\n')).not.toContain(KEY);
+  });
+
+  it('refuses any other key, the stored hash included', async () => {
+    const { http } = await start();
+    const file = readFileSync(new URL('../../sample-app/api-keys.json', import.meta.url), 'utf8');
+    expect(file).not.toContain(KEY);
+    for (const key of ['', 'bar', '__proto__', '%ff', JSON.parse(file)[0].sha256]) {
+      await http.get(`/admin/foo?apikey=${key}`).expect(401);
+      await http.get(`/admin/foo?apikey=${key}`).set(HTML).expect('location', '/login');
+    }
+  });
+
+  it('answers each page as HTML or JSON, by Accept', async () => {
+    const { http } = await start();
+    for (const path of ['/', '/login', `/admin?apikey=${KEY}`, `/admin/foo?apikey=${KEY}`]) {
+      await http
+        .get(path)
+        .set(HTML)
+        .expect(200, /^<!doctype/)
+        .expect('content-type', /html/);
+      await http.get(path).accept('json').expect(200, /^\{/).expect('content-type', /json/);
+    }
+  });
+
+  it.each([
+    ['', '23:59', true],
+    ['14-16', '13:59', false],
+    ['14-16', '14:00', true],
+    ['14-16', '15:59', true],
+    ['14-16', '16:00', false],
+    ['22-6', '21:59', false],
+    ['22-6', '22:00', true],
+    ['22-6', '05:59', true],
+    ['22-6', '06:00', false],
+    ['22-0', '00:00', false],
+  ])('with LOGIN_HOURS=%s at %s, lets password and key in: %s', async (hours, time, open) => {
+    const client = (await start(hours, time)).browser();
+    await client.get(`/admin/foo?apikey=${KEY}`).expect(open ? 200 : 403);
+    await logIn(client).expect(open ? 302 : 403);
+    await client.get('/admin/foo').expect(open ? 200 : 401);
+  });
+
+  it('tells the hours when it is closed', async () => {
+    const { http } = await start('14-16');
+    const message = 'Logins are open from 14:00 to 16:00 UTC.';
+    await logIn(http).expect(403, { statusCode: 403, message, error: 'Forbidden' });
+    await logIn(http)
+      .set(HTML)
+      .expect(403, /<h1>Closed now/);
+  });
+});
+
+describe('the settings', () => {
+  it.each(['14', '2pm-4pm', '14-14', '24-3', '3-25', '14-16-18'])(
+    'refuse LOGIN_HOURS=%s',
+    (value) => {
+      process.env.LOGIN_HOURS = value;
+      expect(readHours).toThrow(`LOGIN_HOURS is "${value}". Give two different hours`);
+    },
+  );
+
+  it.each(['http', '-1', '65536', '80.5'])('refuse PORT=%s', (value) => {
+    process.env.PORT = value;
+    expect(readPort).toThrow(`PORT is "${value}". Give a number`);
+  });
+
+  it('default to port 3000', () => {
+    delete process.env.PORT;
+    expect(readPort()).toBe(3000);
+  });
+});
