@@ -4,15 +4,15 @@ import { escapeHtml } from '../support/text.js';
 const STYLE = `
 :root { color-scheme: light dark; font: 1rem/1.5 system-ui, sans-serif; }
 main { max-width: 22rem; margin: 12vh auto; padding: 0 1rem; }
-label { display: block; margin-top: 1rem; font-weight: 600; }
+label { display: block; margin: 1rem 0 .375rem; font-weight: 600; }
 input, button, .button { box-sizing: border-box; font: inherit; }
 input:not([type=checkbox]), button, .button { display: block; width: 100%; padding: .55rem .7rem; border: 1px solid #767676; border-radius: .375rem; }
 label.choice { font-weight: 400; }
 button, .button { margin-top: 1.5rem; font-weight: 600; text-align: center; cursor: pointer; }
 button { border-color: #1d4ed8; background: #1d4ed8; color: #fff; }
 .button { color: inherit; text-decoration: none; }
-:focus-visible { outline: 3px solid #3b82f6; outline-offset: 2px; }
-[role=alert] { padding: .6rem .8rem; border-left: 4px solid #b91c1c; background: #fef2f2; color: #7f1d1d; overflow-wrap: anywhere; }
+:focus-visible { outline: 3px solid #3b82f6; outline-offset: 1px; }
+[role=alert] { padding: .6rem .8rem; border-left: 4px solid #dc2626; background: #dc262622; overflow-wrap: anywhere; }
 `;
 
 const POLICY =
