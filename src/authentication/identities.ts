@@ -70,6 +70,20 @@ export class Identities {
     secret: string,
     scope?: RequestScope,
   ): Promise<Authentication | string> {
+    try {
+      return await this.reload(identity, secret, scope);
+    } catch (error) {
+      // What would refuse a login, from the provider or from the checks, also ends one.
+      if (error instanceof AuthenticationException) return error.message;
+      throw error;
+    }
+  }
+
+  private async reload(
+    identity: Identity,
+    secret: string,
+    scope?: RequestScope,
+  ): Promise<Authentication | string> {
     const source = this.sources.get(identity.provider);
     const user = await source?.refresh(identity, scope);
     if (!user) return 'the user no longer exists';
@@ -87,12 +101,7 @@ export class Identities {
     const Kind = identity.preAuthenticated ? PreAuthenticatedToken : UsernamePasswordToken;
     const token = new Kind(user, null, this.firewall, identity.granted ?? user.roles);
     if (identity.attributes) token.attributes = identity.attributes;
-    try {
-      await this.checks.check(user, token, scope);
-    } catch (error) {
-      if (error instanceof AuthenticationException) return error.message;
-      throw error;
-    }
+    await this.checks.check(user, token, scope);
     return { token, user, source, mechanism: identity.mechanism, at: identity.at };
   }
 }

@@ -25,7 +25,8 @@ export class Token<Credentials = unknown> {
     // A caller may pass on a parsed body, so nothing here trusts the declared types.
     const user = typeof userOrName === 'object' ? userOrName : null;
     this.user = user;
-    this.username = typeof userOrName === 'string' ? userOrName : (user?.username ?? '');
+    const name: unknown = user ? user.username : userOrName;
+    this.username = typeof name === 'string' ? name : '';
     this.credentials = credentials;
     this.providerKey = providerKey;
     this.authenticated = user !== null && Array.isArray(roles);

@@ -1,6 +1,7 @@
-import { Injectable, Scope, type Type } from '@nestjs/common';
+import { Inject, Injectable, Scope, type Type } from '@nestjs/common';
 import { SCOPE_OPTIONS_METADATA } from '@nestjs/common/constants.js';
 import { type ContextId, ContextIdFactory, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { within } from '../support/deadline.js';
 import {
   type Class,
   isClass,
@@ -10,6 +11,7 @@ import {
   type Resolver,
 } from '../support/injectable.js';
 import { messageOf } from '../support/log.js';
+import { SECURITY_CONFIG, type SecurityConfig } from './options-schema.js';
 
 /** The methods that an instance needs. Of a nested list it needs at least one. */
 export type Contract = readonly (string | readonly string[])[];
@@ -49,6 +51,7 @@ export class Injectables {
   constructor(
     private readonly moduleRef: ModuleRef,
     private readonly modules: ModulesContainer,
+    @Inject(SECURITY_CONFIG) private readonly config: SecurityConfig,
   ) {}
 
   /** The resolver works once `start` has run: before that, Nest may not have made the instance. */
@@ -118,7 +121,13 @@ export class Injectables {
       return { resolver: () => instance, specimen: instance ?? null };
     }
     return {
-      resolver: (request) => this.moduleRef.resolve(token, this.contextOf(request), { strict }),
+      // Its dependencies may be async factories, such as a connection to a tenant's database.
+      resolver: (request) =>
+        within(
+          this.config.timeouts.provider,
+          `The request-scoped ${nameOf(token)}`,
+          this.moduleRef.resolve(token, this.contextOf(request), { strict }),
+        ),
       specimen: typeof token === 'function' ? token.prototype : undefined,
     };
   }

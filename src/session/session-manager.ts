@@ -42,12 +42,13 @@ export class SessionManager {
       ip: exchange.ip.slice(0, 64),
       userAgent: exchange.header('user-agent')?.slice(0, 256),
     };
-    await this.forget(exchange);
     await this.records.add(digest(secret), record, {
       ttl: this.timeLeft(record, now),
       username: record.username,
       evictable: true,
     });
+    // Only now, so that a store that cannot write does not cost the client the session that it has.
+    await this.forget(exchange);
     this.begun.set(exchange, secret);
     exchange.writeCookie(this.cookie, secret);
   }

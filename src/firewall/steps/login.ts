@@ -5,6 +5,7 @@ import {
 } from '../../errors/authentication.exception.js';
 import { localPath, redirect } from '../../http/responses.js';
 import { rememberFailure, takeTarget } from '../../session/login-state.js';
+import { within } from '../../support/deadline.js';
 import { type InstalledMechanism, startsSession } from '../firewall-context.js';
 import type { LoginAttempt } from '../mechanism.js';
 import type { Visit } from '../visit.js';
@@ -56,8 +57,11 @@ async function succeed(
   visit.login = authentication;
   try {
     const answer = await successHook(visit, mechanism, authentication.token);
-    if (style.kind === 'api')
-      return answer ?? (await style.respond(exchange, authentication.token));
+    if (style.kind === 'api') {
+      if (answer) return answer;
+      const response = style.respond(exchange, authentication.token);
+      return await within(firewall.timeout, mechanism.name, response);
+    }
     const remembered = takeTarget(exchange, firewall.name);
     return answer ?? redirect(localPath(targetPath) ?? remembered ?? style.defaultTargetPath);
   } catch (error) {

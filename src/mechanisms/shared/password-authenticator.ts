@@ -11,7 +11,7 @@ import type { UserProvider } from '../../users/user-provider.js';
 
 /** Your own logic for a login with a username and a password. */
 export interface SimpleFormAuthenticator extends Authenticator {
-  /** Both values are strings within the limits. An `AuthenticationException` is a failed login. */
+  /** Neither value is empty or over its limit. An `AuthenticationException` is a failed login. */
   createToken(
     request: SecurityRequest,
     username: string,
@@ -75,7 +75,8 @@ export function passwordAttempt(
   return {
     username,
     async createToken() {
-      if (username === undefined || password === undefined || !areUsable(username, password)) {
+      // To an LDAP server an empty password is an anonymous bind, which succeeds for any name.
+      if (!username || !password || !areUsable(username, password)) {
         throw new BadCredentialsException('The credentials are missing, malformed or too long.');
       }
       return (await authenticator(request)).createToken(request, username, password, firewall);

@@ -1,0 +1,60 @@
+import { Controller, Get } from '@nestjs/common';
+import { AuthenticationException, formLogin, LoginState, simpleForm } from 'nestjs-firewall';
+import { adminApp } from '../support/admin-app.js';
+import { PLATFORMS } from '../support/app.js';
+import { formAuthenticator, throwing } from '../support/authenticators.js';
+import { logIn } from '../support/fixtures.js';
+
+describe.each(PLATFORMS)('the login page on %s', (platform) => {
+  it('shows the name and the message as text, once', async () => {
+    const authenticator = formAuthenticator(throwing(new AuthenticationException('<b>Closed</b>')));
+    const client = (
+      await adminApp(platform, { authenticators: [simpleForm({ authenticator })] })
+    ).browser();
+    await logIn(client, '"><script>');
+    const { text } = await client
+      .get('/login')
+      .expect('content-security-policy', /default-src 'none'/);
+    expect(text).toMatch(/Closed[^]*script/);
+    expect(text).not.toMatch(/<b>|<script>|value="">/);
+    expect((await client.get('/login')).text).not.toContain('Closed');
+  });
+
+  it('may be a route of the app inside the firewall, with other paths and fields', async () => {
+    @Controller()
+    class Page {
+      @Get('admin/login') page(@LoginState() state: object) {
+        return state;
+      }
+    }
+    const client = (
+      await adminApp(
+        platform,
+        {
+          authenticators: [
+            formLogin({
+              loginPath: '/admin/login',
+              checkPath: '/admin/check',
+              failurePath: '/admin/login?failed',
+              usernameParameter: 'user[name]',
+              passwordParameter: 'pw',
+            }),
+          ],
+        },
+        {},
+        { controllers: [Page] },
+      )
+    ).browser();
+    await client
+      .post('/admin/check')
+      .send('user[name]=bob&pw=x')
+      .expect('location', '/admin/login?failed');
+    await client
+      .get('/admin/login')
+      .expect(200, { error: 'Invalid credentials.', lastUsername: 'bob' });
+    await client
+      .post('/admin/check')
+      .send('user[name]=alice&pw=alice-secret')
+      .expect('location', '/');
+  });
+});
