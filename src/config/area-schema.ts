@@ -32,6 +32,10 @@ export const pathPattern = v.pipe(
     ({ source }) => !/\/:[a-z_]/i.test(source),
     "patterns see parameters filled in, so ':name' never matches. Write '[^/]+' in its place.",
   ),
+  v.check(
+    ({ source }) => !/%(?!2f|25|00)[\da-f]{2}/i.test(source),
+    'patterns see the decoded path, so a percent-escape never matches. Write the character itself.',
+  ),
 );
 
 export const hostPattern = v.pipe(

@@ -7,6 +7,16 @@ import { policyFor } from './routes/policies.js';
 import { OPEN, type Policy } from './routes/policy.js';
 import { RouteTable } from './routes/route-table.js';
 import { admitOtherTransport } from './transport.guard.js';
+import { Visit } from './visit.js';
+
+/** Fastify's middleware sees another request object, on which `useFirewall` may have found the user. */
+function carryOver(exchange: Exchange, { firewall }: Policy): void {
+  const earlier = Visit.of(exchange.raw);
+  if (!earlier?.identified || earlier.exchange === exchange || earlier.firewall !== firewall)
+    return;
+  const { identified, ambient, failures, login } = earlier;
+  Object.assign(Visit.enter(exchange, firewall), { identified, ambient, failures, login });
+}
 
 /** The global guard. The module registers it, ahead of every other guard. */
 @Injectable()
@@ -32,6 +42,7 @@ export class FirewallGuard implements CanActivate {
   }
 
   private async admit(exchange: Exchange, policy: Policy): Promise<boolean> {
+    carryOver(exchange, policy);
     const answer = await enforce(exchange, policy);
     if (!answer) return true;
     await exchange.send(answer);

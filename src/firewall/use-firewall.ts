@@ -7,10 +7,13 @@ import { decodeLeniently, readingsOf } from '../http/route-template.js';
 import { enforce } from './pipeline.js';
 import { UNDECLARED } from './routes/declarations.js';
 import { Policies, policyFor } from './routes/policies.js';
-import { OPEN, type Policy } from './routes/policy.js';
+import { AMBIGUOUS, OPEN, type Policy } from './routes/policy.js';
 import { RouteTable } from './routes/route-table.js';
 import type { Route } from './routes/route.js';
 import { ServedPaths } from './served-paths.js';
+
+// Routers and file servers disagree on where the path starts in any other request target.
+const PLAIN_TARGET = /^(?:\/|\*$|https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?(?:\/|$))/i;
 
 /** The firewalls, for paths that are not Nest routes. */
 @Injectable()
@@ -68,11 +71,14 @@ export class FirewallGate implements Gate {
   /** A URL that is exactly a Nest route keeps that route's policy, whoever answers it. */
   private policyOf(exchange: Exchange): Policy {
     const { method, path } = exchange;
+    const { originalUrl, url } = exchange.raw as { originalUrl?: string; url: string };
+    if (!PLAIN_TARGET.test(originalUrl ?? url)) return AMBIGUOUS;
     if (this.isServed(method, path)) return OPEN;
     const route = this.byPath.get(path)?.find((it) => it.template.literal && it.takes(method));
     if (route) return policyFor(route.source(method), exchange);
-    // Some routers end the path at a semicolon.
-    const spellings = new Set([path, path.split(';')[0]!]);
+    // Some routers end the path at a semicolon, and URL parsers take `//name` for a host.
+    const paths = [path, path.replace(/^[/\\]{2,}[^/\\]*[/\\]?/, '/')];
+    const spellings = new Set(paths.flatMap((it) => [it, it.split(';')[0]!]));
     const readings = [...spellings].flatMap((it) => readingsOf(decodeLeniently(it)));
     return this.policies.find(method, readings, UNDECLARED, exchange);
   }

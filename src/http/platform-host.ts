@@ -18,12 +18,8 @@ export class PlatformHost {
     if (!adapter) return undefined;
     const type = adapter.getType();
     if (type === 'express') return (this.found = new ExpressPlatform(adapter.getInstance()));
-    if (type === 'fastify') {
-      return (this.found = new FastifyPlatform(
-        adapter.getInstance(),
-        (it) => void adapter.use(it),
-      ));
-    }
+    if (type === 'fastify')
+      return (this.found = new FastifyPlatform(adapter.getInstance(), adapter));
     throw new SecurityConfigurationError(`The HTTP adapter is '${type}'. Use Express or Fastify.`);
   }
 }

@@ -57,7 +57,8 @@ export class AreaList<T extends { readonly area: Area }> {
   private near(path: string, below: boolean): T[] {
     const positions = [...this.root.here];
     let at: Node | undefined = this.root;
-    for (const char of path.toLowerCase()) {
+    // Under the `u` flag a long s matches `s`, although it has no other lower case.
+    for (const char of path.toLowerCase().replaceAll('\u017f', 's')) {
       at = at.next.get(char);
       if (!at) break;
       positions.push(...at.here);

@@ -42,9 +42,14 @@ export function declarationOf(type: Class, key: Key | undefined): Declaration {
   // An override keeps the demands of the method that it replaces, but not its `@Public()`.
   const definer = prototypes.find((it) => Object.hasOwn(it, key!));
   const publicMethod = (definer && ownMarks(definer, key)?.public) ?? false;
+  const marks = [...onMethod, ...onClass];
+  // A `@Firewall` asks for a login, and a `@Public()` from further away must not undo that.
+  const nearest = marks.find(
+    (it) => it.firewall !== undefined || (it.public && onClass.includes(it)),
+  );
   return {
-    firewall: [...onMethod, ...onClass].find((it) => it.firewall !== undefined)?.firewall,
-    public: publicMethod || onClass.some((it) => it.public),
+    firewall: marks.find((it) => it.firewall !== undefined)?.firewall,
+    public: publicMethod || (nearest?.public === true && onClass.includes(nearest)),
   };
 }
 

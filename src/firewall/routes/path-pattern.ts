@@ -1,6 +1,6 @@
 // One piece of a regular expression: an escape, a character class, or a single character.
 const PIECE = /\\.|\[(?:\\.|[^\]\\])*\]|./gs;
-const LITERAL = /^(?:\\[^\w\s]|[\w/~@:,;=!&'%-])$/;
+const LITERAL = /^(?:\\[!-/:-@[-^`{-~]|[\w/~@:,;=!&'%-])$/;
 
 function hasTopLevelChoice(pieces: readonly string[]): boolean {
   let depth = 0;
@@ -25,7 +25,9 @@ export class PathPattern {
   /** Lower-case text that every matching path starts with. */
   readonly prefix: string;
   /** Whether a match depends on what does not follow, which defeats reasoning by prefix. */
-  readonly looksAhead: boolean;
+  private readonly looksAhead: boolean;
+  /** Whether `prefix` is the only path that matches. */
+  private readonly exact: boolean;
   private readonly regExp: RegExp;
   private readonly openEnded: RegExp;
 
@@ -38,6 +40,7 @@ export class PathPattern {
     const pieces = source.match(PIECE) ?? [];
     this.regExp = new RegExp(source, flags);
     this.prefix = literalPrefix(pieces);
+    this.exact = pieces.length === this.prefix.length + 2 && pieces.at(-1) === '$';
     this.looksAhead = /\(\?<?[=!]|\\[bB]/.test(source);
     this.openEnded = new RegExp(pieces.map((it) => (it === '$' ? '(?!)' : it)).join(''), flags);
   }
@@ -55,7 +58,6 @@ export class PathPattern {
   covers(other: PathPattern): boolean {
     if (this.source === other.source) return true;
     if (other.prefix === '') return this.coversAllUnder('/');
-    const rest = other.source.replaceAll('\\', '').slice(other.prefix.length + 1);
-    return this.coversAllUnder(other.prefix) || (rest === '$' && this.test(other.prefix));
+    return this.coversAllUnder(other.prefix) || (other.exact && this.test(other.prefix));
   }
 }

@@ -1,8 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { PlatformHost } from '../../http/platform-host.js';
+import type { RouteTemplate } from '../../http/route-template.js';
 import { FirewallMap } from '../firewall-map.js';
+import type { PathPattern } from './path-pattern.js';
 import { SAMPLES } from './policies.js';
 import { type ListedRoute, RouteTable } from './route-table.js';
+
+/** "Everything but", such as `^/(?!api)`, may be written to leave the prefix out. */
+function excludesOnPurpose({ prefix, source }: PathPattern): boolean {
+  return prefix.length <= 1 && /\(\?<?!/.test(source);
+}
 
 /** Finds the mistakes that show only when the firewalls meet the app's routes. */
 @Injectable()
@@ -31,6 +38,18 @@ export class RouteChecks {
     return `${name}: @Firewall('${declared.firewall}') ${this.firewalls.unknown(declared.firewall)}`;
   }
 
+  /** What patterns spell out for a route's first parameter: `root`, in `^/users/root`. */
+  private valuesNamedFor({ literal, prefix }: RouteTemplate): string[] {
+    // A catch-all would fit every pattern, also one for paths that are not Nest routes.
+    if (literal || prefix.length <= 1) return [];
+    const start = prefix.toLowerCase();
+    return this.firewalls.byArea.items
+      .map(({ area }) => area.pattern.prefix)
+      .filter((it) => it.startsWith(start))
+      .map((it) => it.slice(start.length).replace(/^\//, ''))
+      .flatMap((rest) => [rest, rest.split('/')[0]!]);
+  }
+
   private missedByPrefix({ route, discovered }: ListedRoute): string | undefined {
     if (route.declared.public) return undefined;
     const platform = this.host.platform!;
@@ -38,9 +57,9 @@ export class RouteChecks {
     for (const short of discovered.shortPaths) {
       const template = platform.parse(platform.normalize(short));
       for (const method of route.methods) {
-        for (const value of SAMPLES) {
+        for (const value of [...SAMPLES, ...this.valuesNamedFor(template)]) {
           const meant = byArea.matching(method, template.sample(value))[0];
-          if (!meant || meant.area.pattern.looksAhead) continue;
+          if (!meant || excludesOnPurpose(meant.area.pattern)) continue;
           const [actual] = byArea.matching(method, route.template.sample(value));
           if (actual && byArea.items.indexOf(actual) <= byArea.items.indexOf(meant)) continue;
           return (

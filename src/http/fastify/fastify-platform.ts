@@ -1,32 +1,10 @@
 import { readBody } from '../body.js';
-import type { Exchange, NativeRequest } from '../exchange.js';
+import type { NativeRequest } from '../exchange.js';
 import { exchangeOf } from '../exchanges.js';
 import type { Gate, Platform, ServedPath } from '../platform.js';
 import { type Parameter, RouteTemplate } from '../route-template.js';
-import type { FastifyReply } from './fastify-exchange.js';
-
-type FastifyRequest = NativeRequest & {
-  readonly routeOptions: { readonly url?: string };
-  readonly raw: { user?: unknown };
-};
-
-type Next = (error?: unknown) => void;
-
-type Hook = (request: FastifyRequest, reply: FastifyReply, done: Next) => void;
-
-export interface FastifyApp {
-  register(plugin: (scope: FastifyApp, options: object, done: () => void) => void): unknown;
-  route(options: {
-    method: string;
-    url: string;
-    handler(request: FastifyRequest, reply: FastifyReply): Promise<unknown>;
-  }): unknown;
-  addHook(name: 'onRequest', hook: Hook): unknown;
-  addContentTypeParser(
-    type: string,
-    parser: (request: FastifyRequest, stream: AsyncIterable<Buffer>) => Promise<unknown>,
-  ): unknown;
-}
+import { FastifyGate } from './fastify-gate.js';
+import type { FastifyAdapter, FastifyApp, FastifyRequest } from './fastify-types.js';
 
 /** Reads find-my-way's syntax: `:name`, `:name(regex)`, a last `:name?`, `*`, and `::` for a colon. */
 function partsOf(route: string): (string | Parameter)[] {
@@ -48,14 +26,11 @@ function partsOf(route: string): (string | Parameter)[] {
 }
 
 export class FastifyPlatform implements Platform {
-  private gate?: Gate;
-  private readonly checked = new WeakSet<object>();
+  private gate?: FastifyGate;
 
   constructor(
     private readonly app: FastifyApp,
-    private readonly use: (
-      middleware: (request: object, response: object, next: Next) => void,
-    ) => void,
+    private readonly adapter: FastifyAdapter,
   ) {}
 
   chosenRoute(request: NativeRequest): string {
@@ -95,35 +70,11 @@ export class FastifyPlatform implements Platform {
     });
   }
 
-  /** Middleware from `app.use` runs before any hook of ours could, so the gate is one too. */
   installGate(gate: Gate): void {
-    if (this.gate) return;
-    this.gate = gate;
-    this.use((request, response, next) => {
-      const exchange = exchangeOf(request, response);
-      if (gate.isRouted(exchange.method, exchange.path)) return next();
-      this.checked.add(request);
-      pass(gate, exchange, next);
-    });
+    this.gate ??= new FastifyGate(this.app, this.adapter, gate);
   }
 
-  /** The hook is added last, so that a CORS plugin has answered preflights before it runs. */
   ready(): void {
-    const { gate } = this;
-    if (!gate) return;
-    this.app.addHook('onRequest', (request, reply, done) => {
-      const route = request.routeOptions.url;
-      if (route !== undefined && gate.isRoute(request.method, route)) return done();
-      if (!this.checked.has(request.raw)) return pass(gate, exchangeOf(request, reply), done);
-      request.user ??= request.raw.user;
-      done();
-    });
+    this.gate?.coverPlugins();
   }
-}
-
-function pass(gate: Gate, exchange: Exchange, next: Next): void {
-  gate
-    .check(exchange)
-    .then((refusal) => (refusal ? exchange.send(refusal) : next()))
-    .catch(next);
 }

@@ -1,0 +1,33 @@
+import type { NativeRequest } from '../exchange.js';
+import type { FastifyReply } from './fastify-exchange.js';
+
+export type FastifyRequest = NativeRequest & {
+  readonly routeOptions: { readonly url?: string };
+  readonly raw: { user?: unknown };
+};
+
+export type Next = (error?: unknown) => void;
+
+type Hook = (request: FastifyRequest, reply: FastifyReply, done: Next) => void;
+
+export interface FastifyApp {
+  register(plugin: (scope: FastifyApp, options: object, done: () => void) => void): unknown;
+  route(options: {
+    method: string;
+    url: string;
+    handler(request: FastifyRequest, reply: FastifyReply): Promise<unknown>;
+  }): unknown;
+  addHook(name: 'onRequest', hook: Hook): unknown;
+  addContentTypeParser(
+    type: string,
+    parser: (request: FastifyRequest, stream: AsyncIterable<Buffer>) => Promise<unknown>,
+  ): unknown;
+}
+
+export type Middleware = (request: object, response: object, next: Next) => unknown;
+
+/** Nest's adapter, which `app.use` goes through. */
+export interface FastifyAdapter {
+  use(...args: unknown[]): unknown;
+  readonly pendingMiddlewares?: readonly { readonly args: readonly unknown[] }[];
+}
