@@ -46,7 +46,7 @@ class AppController {
     return { up: true };
   }
 
-  @Get(['admin/me', 'admin/items/:id', 'admin/files/*path'])
+  @Get(['admin/me', 'admin/items/:id', 'admin/files/*'])
   me(@CurrentUser() user: User) {
     return { username: user.username };
   }
