@@ -30,7 +30,6 @@ export function isExisting(value: unknown): value is Existing {
 export function nameOf(reference: unknown): string {
   const named = isExisting(reference) ? reference.useExisting : reference;
   if (typeof named === 'function') return named.name || 'function';
-  return typeof named === 'object'
-    ? (named?.constructor?.name ?? 'object')
-    : String(named as string);
+  if (typeof named === 'string' || typeof named === 'symbol') return named.toString();
+  return (named as object | undefined)?.constructor?.name ?? 'undefined';
 }
