@@ -1,5 +1,6 @@
 export { SecurityModule } from './security.module.js';
 export type {
+  AccessRule,
   FirewallOptions,
   ProviderOptions,
   SecurityAsyncOptions,
@@ -7,12 +8,27 @@ export type {
 } from './config/security-options.js';
 export type { SessionOptions } from './session/session-options.js';
 
-export { CurrentToken, CurrentUser, Firewall, LoginState, Public } from './firewall/decorators.js';
+export {
+  CurrentToken,
+  CurrentUser,
+  Firewall,
+  IsGranted,
+  LoginState,
+  Public,
+} from './firewall/decorators.js';
 export { FirewallGuard } from './firewall/firewall.guard.js';
 export { Security } from './firewall/security.js';
 export { useFirewall } from './firewall/use-firewall.js';
 export { redirect } from './http/responses.js';
 export type { SecurityRequest } from './http/security-request.js';
+
+export { anyOf, type Attribute } from './authorization/attribute.js';
+export type { Vote, Voter } from './authorization/voter.js';
+export type { AccessDeniedHandler, EntryPoint } from './firewall/refusal-handlers.js';
+export type { SubjectResolver } from './firewall/routes/requirement.js';
+export type { RouteInfo } from './firewall/routes/route-listing.js';
+export { SecurityContext } from './firewall/security-context.js';
+export { type SecurityEvent, SecurityEvents } from './firewall/security-events.js';
 
 export { formLogin } from './mechanisms/form-login/form-login.js';
 export { httpBasic, type HttpBasicOptions } from './mechanisms/http-basic/http-basic.js';

@@ -8,9 +8,6 @@ import {
   type Provider,
   type Type,
 } from '@nestjs/common';
-import { AuthenticatorRegistry } from './authentication/authenticator-registry.js';
-import { FirewallBuilder } from './config/firewall-builder.js';
-import { Injectables } from './config/injectables.js';
 import {
   checkAsyncOptions,
   parseConfig,
@@ -18,57 +15,10 @@ import {
   SECURITY_CONFIG,
   type SecurityConfig,
 } from './config/options-schema.js';
+import { INTERNAL, PUBLIC } from './config/providers.js';
 import type { SecurityAsyncOptions, SecurityOptions } from './config/security-options.js';
 import { Startup } from './config/startup.js';
-import { FirewallMap } from './firewall/firewall-map.js';
-import { FirewallGuard } from './firewall/firewall.guard.js';
-import { Policies } from './firewall/routes/policies.js';
-import { RouteChecks } from './firewall/routes/route-checks.js';
-import { RouteDiscovery } from './firewall/routes/route-discovery.js';
-import { RouteTable } from './firewall/routes/route-table.js';
-import { Security } from './firewall/security.js';
-import { ServedPaths } from './firewall/served-paths.js';
-import { FirewallGate } from './firewall/use-firewall.js';
-import { PlatformHost } from './http/platform-host.js';
-import { EncoderFactory } from './passwords/encoder-factory.js';
-import { GuardedStore } from './store/guarded-store.js';
-import { memoryStore } from './store/memory-store.js';
 import { isClass } from './support/injectable.js';
-
-const PUBLIC: Provider[] = [
-  AuthenticatorRegistry,
-  FirewallGuard,
-  Security,
-  {
-    provide: EncoderFactory,
-    inject: [SECURITY_CONFIG],
-    useFactory: ({ encoders }: SecurityConfig) => new EncoderFactory(encoders),
-  },
-];
-
-const INTERNAL: Provider[] = [
-  FirewallBuilder,
-  FirewallGate,
-  Injectables,
-  PlatformHost,
-  Policies,
-  RouteChecks,
-  RouteDiscovery,
-  RouteTable,
-  ServedPaths,
-  Startup,
-  {
-    provide: GuardedStore,
-    inject: [SECURITY_CONFIG],
-    useFactory: ({ store, timeouts }: SecurityConfig) =>
-      new GuardedStore(store ?? memoryStore(), timeouts.store),
-  },
-  {
-    provide: FirewallMap,
-    inject: [FirewallBuilder],
-    useFactory: (builder: FirewallBuilder) => builder.build(),
-  },
-];
 
 function define(
   config: Provider,

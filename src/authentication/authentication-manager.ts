@@ -32,6 +32,7 @@ export class AuthenticationManager {
     claim: Token,
     creator: RegisteredAuthenticator,
     scope: RequestScope,
+    onRefusal?: (name: string, error: AuthenticationException) => void,
   ): Promise<Authentication> {
     let creatorsFailure: AuthenticationException | undefined;
     let lastFailure: AuthenticationException | undefined;
@@ -43,6 +44,7 @@ export class AuthenticationManager {
         } catch (error) {
           if (!(error instanceof AuthenticationException)) throw error;
           if (error instanceof AccountStatusException) throw error;
+          onRefusal?.(entry.name, error);
           lastFailure = error;
           if (entry === creator) creatorsFailure = error;
         }

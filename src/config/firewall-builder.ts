@@ -12,6 +12,7 @@ import {
 } from '../firewall/firewall-context.js';
 import { FirewallMap } from '../firewall/firewall-map.js';
 import type { Mechanism } from '../firewall/mechanism.js';
+import { Reporter } from '../firewall/reporter.js';
 import { PathPattern } from '../firewall/routes/path-pattern.js';
 import { login } from '../firewall/steps/login.js';
 import { Visit } from '../firewall/visit.js';
@@ -25,8 +26,6 @@ import type { UserSource } from '../users/user-source.js';
 import { Injectables } from './injectables.js';
 import { type FirewallConfig, SECURITY_CONFIG, type SecurityConfig } from './options-schema.js';
 import { buildSources, unknownProvider } from './user-sources.js';
-
-const EVERYTHING = new PathPattern('^/');
 
 function mistake(place: string, message: string): Error {
   return new SecurityConfigurationError(`${place}: ${message}`);
@@ -42,6 +41,7 @@ export class FirewallBuilder {
     private readonly injectables: Injectables,
     private readonly registry: AuthenticatorRegistry,
     private readonly store: GuardedStore,
+    private readonly reporter: Reporter,
   ) {
     this.sources = buildSources(config, injectables);
   }
@@ -67,7 +67,7 @@ export class FirewallBuilder {
   private firewall(name: string, config: FirewallConfig): FirewallContext {
     const place = `firewalls.${name}`;
     checkCombinations(config, place);
-    const { pattern = EVERYTHING, host, methods, security, stateless, csrf } = config;
+    const { pattern = PathPattern.EVERYTHING, host, methods, security, stateless, csrf } = config;
     const timeout = this.config.timeouts.provider;
     const source = this.source(config.provider, `${place}.provider`) ?? this.soleSource();
 
@@ -115,6 +115,13 @@ export class FirewallBuilder {
       loginPath: mechanisms.map(({ parts }) => parts.login).find((it) => it?.kind === 'page')
         ?.loginPath,
       logout: logoutOf(config, withSession !== undefined),
+      entryPoint: this.callback(config.entryPoint, 'start', `${place}.entryPoint`),
+      accessDeniedHandler: this.callback(
+        config.accessDeniedHandler,
+        'handle',
+        `${place}.accessDeniedHandler`,
+      ),
+      reporter: this.reporter,
       timeout,
     };
   }
@@ -192,7 +199,16 @@ function logoutOf({ logout }: FirewallConfig, startsSessions: boolean): LogoutCo
 function checkCombinations(config: FirewallConfig, place: string): void {
   const given = (keys: (keyof FirewallConfig)[]): string | undefined =>
     keys.find((key) => (Array.isArray(config[key]) ? config[key].length > 0 : config[key]));
-  const unused = !config.security && given(['authenticators', 'userChecker', 'session', 'logout']);
+  const unused =
+    !config.security &&
+    given([
+      'authenticators',
+      'userChecker',
+      'session',
+      'logout',
+      'entryPoint',
+      'accessDeniedHandler',
+    ]);
   if (unused)
     throw mistake(
       `${place}.${unused}`,

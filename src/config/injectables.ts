@@ -20,6 +20,8 @@ interface Need {
   readonly reference: unknown;
   readonly contract: Contract;
   readonly place: string;
+  /** The controller whose decorator names it, if the options do not. */
+  readonly user?: Class;
   resolver?: Resolver<unknown>;
 }
 
@@ -55,8 +57,8 @@ export class Injectables {
   ) {}
 
   /** The resolver works once `start` has run: before that, Nest may not have made the instance. */
-  resolver<T>(reference: unknown, contract: Contract, place: string): Resolver<T> {
-    const need: Need = { reference, contract, place };
+  resolver<T>(reference: unknown, contract: Contract, place: string, user?: Class): Resolver<T> {
+    const need: Need = { reference, contract, place, user };
     this.needs.push(need);
     return (request) => {
       if (!need.resolver) throw new Error(`${place} was used before the app had started.`);
@@ -70,9 +72,10 @@ export class Injectables {
     method: string,
     place: string,
     contract: Contract = [method],
+    user?: Class,
   ): Resolver<T> {
     const plain = typeof reference === 'function' && !isClass(reference);
-    return this.resolver(plain ? { [method]: reference } : reference, contract, place);
+    return this.resolver(plain ? { [method]: reference } : reference, contract, place, user);
   }
 
   /** Finds every instance, and returns the mistakes. */
@@ -81,7 +84,7 @@ export class Injectables {
     for (const need of this.needs) {
       const { reference, contract, place } = need;
       try {
-        const { resolver, specimen } = await this.find(reference);
+        const { resolver, specimen } = await this.find(reference, need.user);
         need.resolver = resolver;
         const missing = contract
           .map((methods) => [methods].flat())
@@ -96,7 +99,7 @@ export class Injectables {
     return mistakes;
   }
 
-  private async find(reference: unknown): Promise<Found> {
+  private async find(reference: unknown, user?: Class): Promise<Found> {
     if (isExisting(reference)) {
       const token = reference.useExisting;
       if (this.isProvided(token)) return this.provided(token, false);
@@ -104,7 +107,8 @@ export class Injectables {
     }
     if (!isClass(reference)) return { resolver: () => reference, specimen: reference ?? null };
     if (this.isProvided(reference, Injectables)) return this.provided(reference, true);
-    const instance = this.created.get(reference) ?? (await this.create(reference));
+    if (user && this.isProvided(reference)) return this.provided(reference, false);
+    const instance = this.created.get(reference) ?? (await this.create(reference, user));
     return { resolver: () => instance, specimen: instance };
   }
 
@@ -132,17 +136,23 @@ export class Injectables {
     };
   }
 
-  /** For `forRootAsync`, whose classes are not known in time to become providers. */
-  private async create(type: Class): Promise<unknown> {
+  /** For classes that are not known in time to become providers: a decorator's, or `forRootAsync`'s. */
+  private async create(type: Class, user?: Class): Promise<unknown> {
     const options = Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) as
       { scope?: Scope } | undefined;
     if (options?.scope === Scope.REQUEST || LIFECYCLE_HOOKS.some((it) => has(type.prototype, it))) {
       throw new Error(
         `${type.name} is request-scoped or has lifecycle hooks, so it must be a provider. ` +
-          "List it in forRootAsync's extraProviders, or name it as { useExisting }.",
+          (user
+            ? "Add it to a module's providers."
+            : "List it in forRootAsync's extraProviders, or name it as { useExisting }."),
       );
     }
-    const instance: unknown = await this.moduleRef.create(type as unknown as Type);
+    const home = [...this.modules.values()].find(
+      (it) => user && (it.controllers.has(user) || it.providers.has(user)),
+    );
+    const moduleRef = home?.getProviderByKey<ModuleRef>(ModuleRef).instance ?? this.moduleRef;
+    const instance: unknown = await moduleRef.create(type as unknown as Type);
     this.created.set(type, instance);
     return instance;
   }

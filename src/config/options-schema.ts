@@ -15,6 +15,7 @@ import {
   switchable,
   text,
 } from '../support/options.js';
+import { accessEntries } from './access-schema.js';
 import { hostPattern, methods, pathPattern } from './area-schema.js';
 
 const origin = v.pipe(
@@ -46,6 +47,8 @@ const firewall = object({
   ),
   csrf: v.optional(switchable(object({ trustedOrigins: v.optional(v.array(origin), []) })), true),
   userChecker: v.optional(injected),
+  entryPoint: v.optional(injected),
+  accessDeniedHandler: v.optional(injected),
 });
 
 const builtInProvider = v.pipe(
@@ -93,6 +96,9 @@ const schema = object({
   encoders: v.optional(encodersSchema, []),
   firewalls: dictionary(firewall, firewallName),
   store: v.optional(store),
+  ...accessEntries,
+  requestContext: v.optional(v.boolean(), false),
+  debug: v.optional(v.boolean(), false),
   timeouts: v.optional(
     object({ store: v.optional(duration, '2s'), provider: v.optional(duration, '5s') }),
     {},
@@ -120,16 +126,21 @@ export function checkAsyncOptions(options: unknown): void {
 }
 
 /** Everything in the options that may be a class for Nest to create. */
-export function referencesOf({ providers, firewalls }: SecurityConfig): unknown[] {
+export function referencesOf({ providers, firewalls, voters }: SecurityConfig): unknown[] {
   return [
+    ...voters,
     ...[...providers.values()].map((it) => ('own' in it ? it.own : undefined)),
-    ...[...firewalls.values()].flatMap(({ userChecker, authenticators }) => [
-      userChecker,
-      ...authenticators.flatMap((it) => [
-        it.successHandler,
-        it.failureHandler,
-        ...(it.injects ?? []),
-      ]),
-    ]),
+    ...[...firewalls.values()].flatMap(
+      ({ userChecker, entryPoint, accessDeniedHandler, authenticators }) => [
+        userChecker,
+        entryPoint,
+        accessDeniedHandler,
+        ...authenticators.flatMap((it) => [
+          it.successHandler,
+          it.failureHandler,
+          ...(it.injects ?? []),
+        ]),
+      ],
+    ),
   ];
 }

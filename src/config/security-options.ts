@@ -1,6 +1,10 @@
 import type { FactoryProvider, ModuleMetadata, Provider } from '@nestjs/common';
 import type { UserChecker } from '../authentication/account-checks.js';
+import type { Attribute } from '../authorization/attribute.js';
+import type { Strategy } from '../authorization/strategies.js';
+import type { Voter } from '../authorization/voter.js';
 import type { Mechanism } from '../firewall/mechanism.js';
+import type { AccessDeniedHandler, EntryPoint } from '../firewall/refusal-handlers.js';
 import type { EncoderOptions } from '../passwords/encoder-options.js';
 import type { SessionOptions } from '../session/session-options.js';
 import type { SecurityStore } from '../store/security-store.js';
@@ -40,6 +44,22 @@ export interface FirewallOptions {
   csrf?: boolean | { trustedOrigins?: readonly string[] };
   /** Your own account rules. A function is taken as `checkPostAuth`. */
   userChecker?: Injected<UserChecker> | NonNullable<UserChecker['checkPostAuth']>;
+  /** Answers a request that needs a login, in place of the redirect or the 401. */
+  entryPoint?: Injected<EntryPoint> | EntryPoint['start'];
+  /** Answers a logged-in user who is not allowed, in place of the 403. */
+  accessDeniedHandler?: Injected<AccessDeniedHandler> | AccessDeniedHandler['handle'];
+}
+
+/** An entry of `accessControl`. The first whose `path`, `methods`, `host` and `ips` match applies. */
+export interface AccessRule {
+  /** A regular expression, matched as a firewall's `pattern` is. Default: everything. */
+  path?: string | RegExp;
+  methods?: readonly string[];
+  host?: string | RegExp;
+  /** Addresses and CIDR ranges. A request from elsewhere goes on to the next rule. */
+  ips?: string | readonly string[];
+  /** Any one is enough. `PUBLIC_ACCESS` lifts the need for a login. */
+  roles: Attribute | readonly Attribute[];
 }
 
 /** The options of `SecurityModule.forRoot`. */
@@ -50,6 +70,18 @@ export interface SecurityOptions {
   /** Default: argon2id for every user. */
   encoders?: readonly EncoderOptions[];
   firewalls: Record<string, FirewallOptions>;
+  accessControl?: readonly AccessRule[];
+  /** The roles that each role includes. It is transitive. */
+  roleHierarchy?: Record<string, string | readonly string[]>;
+  voters?: readonly Injected<Voter>[];
+  /** How votes are counted. Default `affirmative`. */
+  accessDecision?: { strategy?: Strategy };
+  /** Stops the start if a route is in no firewall and not `@Public()`. */
+  strict?: boolean;
+  /** Logs the route table at start, and the reason for each refusal. */
+  debug?: boolean;
+  /** Turns on `SecurityContext`. */
+  requestContext?: boolean;
   /** Default: `memoryStore()`. */
   store?: SecurityStore;
   /** How long a request waits before it gets a 503. */

@@ -2,12 +2,18 @@ import { Injectable } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
 import { FirewallGuard } from '../firewall/firewall.guard.js';
+import { Reporter } from '../firewall/reporter.js';
 import { RouteChecks } from '../firewall/routes/route-checks.js';
+import { formatRoutes } from '../firewall/routes/route-listing.js';
 import { RouteTable } from '../firewall/routes/route-table.js';
+import { SecurityContext } from '../firewall/security-context.js';
 import { SecurityExceptionFilter } from '../firewall/security-exception.filter.js';
+import { Security } from '../firewall/security.js';
 import { ServedPaths } from '../firewall/served-paths.js';
+import { Subjects } from '../firewall/subjects.js';
 import { FirewallGate } from '../firewall/use-firewall.js';
 import { PlatformHost } from '../http/platform-host.js';
+import { logger } from '../support/log.js';
 import { Injectables } from './injectables.js';
 
 /** Hooks the firewalls into the app, step by step as Nest starts it. */
@@ -22,6 +28,10 @@ export class Startup {
     private readonly checks: RouteChecks,
     private readonly served: ServedPaths,
     private readonly gate: FirewallGate,
+    private readonly subjects: Subjects,
+    private readonly context: SecurityContext,
+    private readonly reporter: Reporter,
+    private readonly security: Security,
   ) {
     if (app.getGlobalGuards().some((it) => it instanceof FirewallGuard)) {
       throw new SecurityConfigurationError(
@@ -41,15 +51,34 @@ export class Startup {
 
   async afterRoutes(): Promise<void> {
     this.table.build();
+    this.findSubjects();
     stopOn([...(await this.injectables.start()), ...this.checks.mistakes()]);
     stopOn(this.served.build());
     this.gate.start();
     this.host.platform?.serve(this.served.paths);
     this.host.platform?.afterRoutes?.();
+    for (const doubt of this.checks.doubts()) logger.warn(doubt);
+    if (this.reporter.debug) logger.log(`Routes\n${formatRoutes(this.security.routes())}`);
   }
 
   ready(): void {
     this.host.platform?.ready();
+    if (this.context.enabled)
+      this.host.platform?.aroundRoutes((request, next) => this.context.run(request, next));
+  }
+
+  private findSubjects(): void {
+    const { resolvers } = this.subjects;
+    for (const { route, discovered } of this.table.listed) {
+      for (const { subject } of route.declared.requirements) {
+        if (!subject || resolvers.has(subject)) continue;
+        const place = `${route.name}: the subject of @IsGranted`;
+        resolvers.set(
+          subject,
+          this.injectables.callback(subject, 'resolve', place, undefined, discovered.type),
+        );
+      }
+    }
   }
 }
 

@@ -1,6 +1,6 @@
 import { HttpException } from '@nestjs/common';
 
-const INVALID_CREDENTIALS = 'Invalid credentials.';
+export const INVALID_CREDENTIALS = 'Invalid credentials.';
 
 /**
  * Refuses a login. The message is shown to the client, as text; `code` is for your own hooks.

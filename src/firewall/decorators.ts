@@ -1,21 +1,28 @@
 import { createParamDecorator, type ExecutionContext, UseGuards } from '@nestjs/common';
+import * as v from 'valibot';
+import { type Attribute, isAttribute } from '../authorization/attribute.js';
 import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
 import { exchangeOf } from '../http/exchanges.js';
 import { type LoginState as State, takeLoginState } from '../session/login-state.js';
+import { injected, object, parseOptions } from '../support/options.js';
 import { type Marks, marksOf } from './routes/declarations.js';
+import type { SubjectSource } from './routes/requirement.js';
 import { backstop } from './transport.guard.js';
 import { Visit } from './visit.js';
 
 /** A decorator for a class, whose subclasses inherit it, or for a method. */
 export type SecurityDecorator = ClassDecorator & MethodDecorator;
 
-function mark(change: (marks: Marks, place: string) => void, demands: boolean): SecurityDecorator {
+function mark(
+  change: (marks: Marks, place: string, onClass: boolean) => void,
+  demands: boolean,
+): SecurityDecorator {
   return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
     const place =
       key === undefined
         ? (target as { name: string }).name
         : `${target.constructor.name}.${String(key)}`;
-    change(marksOf(target, key), place);
+    change(marksOf(target, key), place, key === undefined);
     if (demands) UseGuards(backstop)(target, key!, descriptor!);
   };
 }
@@ -35,7 +42,29 @@ export function Firewall(name: string): SecurityDecorator {
   }, true);
 }
 
-/** Lets requests in without a login. A valid user is still attached. */
+const grantOptions = object({ subject: v.exactOptional(injected) });
+
+/** Demands a role or a voter's attribute. Stacked, class-level and inherited ones must all pass. */
+export function IsGranted(
+  attribute: Attribute,
+  options: { subject?: SubjectSource } = {},
+): SecurityDecorator {
+  return mark((marks, place, onClass) => {
+    if (!isAttribute(attribute)) {
+      throw new SecurityConfigurationError(
+        `${place}: @IsGranted needs one attribute. For alternatives, write anyOf(a, b).`,
+      );
+    }
+    parseOptions(grantOptions, options, `${place}: @IsGranted options`);
+    // Decorators run from the bottom up.
+    (marks.requirements ??= []).unshift({ attribute, subject: options.subject, onClass });
+  }, true);
+}
+
+/**
+ * Lets requests in without a login. A valid user is still attached. On a method it lifts the
+ * class's `@IsGranted`; it never lifts a rule.
+ */
 export function Public(): SecurityDecorator {
   return mark((marks) => (marks.public = true), false);
 }

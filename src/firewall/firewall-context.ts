@@ -1,7 +1,10 @@
 import type { AccountChecks } from '../authentication/account-checks.js';
 import type { AuthenticationManager } from '../authentication/authentication-manager.js';
+import type { Authentication } from '../authentication/authentication.js';
 import type { RegisteredAuthenticator } from '../authentication/authenticator-registry.js';
+import type { Exchange } from '../http/exchange.js';
 import type { SessionManager } from '../session/session-manager.js';
+import type { Awaitable } from '../support/awaitable.js';
 import type { Resolver } from '../support/injectable.js';
 import type { UserSource } from '../users/user-source.js';
 import type {
@@ -9,6 +12,8 @@ import type {
   AuthenticationSuccessHandler,
   MechanismParts,
 } from './mechanism.js';
+import type { AccessDeniedHandler, EntryPoint } from './refusal-handlers.js';
+import type { Reporter } from './reporter.js';
 import type { Area } from './routes/area.js';
 
 /** A mechanism as one firewall has set it up. */
@@ -43,6 +48,11 @@ export interface FirewallContext {
   readonly csrf: { readonly trustedOrigins: readonly string[] } | false;
   readonly loginPath: string | undefined;
   readonly logout: LogoutConfig | undefined;
+  readonly entryPoint: Resolver<EntryPoint> | undefined;
+  readonly accessDeniedHandler: Resolver<AccessDeniedHandler> | undefined;
+  readonly reporter: Reporter;
+  /** Is asked before anything else who a request is. Only the test kit sets it. */
+  standIn?: (exchange: Exchange) => Awaitable<Authentication | undefined>;
   /** How long the app's own code may take, in milliseconds. */
   readonly timeout: number;
 }

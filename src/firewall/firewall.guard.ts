@@ -2,7 +2,7 @@ import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/com
 import type { Exchange, NativeRequest } from '../http/exchange.js';
 import { exchangeOf, link } from '../http/exchanges.js';
 import { PlatformHost } from '../http/platform-host.js';
-import { enforce } from './pipeline.js';
+import { Pipeline } from './pipeline.js';
 import { policyFor } from './routes/policies.js';
 import { OPEN, type Policy } from './routes/policy.js';
 import { RouteTable } from './routes/route-table.js';
@@ -24,6 +24,7 @@ export class FirewallGuard implements CanActivate {
   /** @internal */
   constructor(
     private readonly routes: RouteTable,
+    private readonly pipeline: Pipeline,
     private readonly host: PlatformHost,
   ) {}
 
@@ -38,12 +39,16 @@ export class FirewallGuard implements CanActivate {
     if (source === OPEN) return true;
 
     const exchange = exchangeOf(request);
-    return this.admit(exchange, policyFor(source, exchange));
+    return this.admit(exchange, policyFor(source, exchange), context);
   }
 
-  private async admit(exchange: Exchange, policy: Policy): Promise<boolean> {
+  private async admit(
+    exchange: Exchange,
+    policy: Policy,
+    context: ExecutionContext,
+  ): Promise<boolean> {
     carryOver(exchange, policy);
-    const answer = await enforce(exchange, policy);
+    const answer = await this.pipeline.enforce(exchange, policy, context);
     if (!answer) return true;
     await exchange.send(answer);
     // False or a throw would run the app's exception filters on a request that has its answer.

@@ -5,8 +5,9 @@ import { AuthenticationException } from '../errors/authentication.exception.js';
 import { exchangeOf } from '../http/exchanges.js';
 import { json } from '../http/responses.js';
 import { logError } from '../support/log.js';
-import { CrossOriginException } from './steps/csrf.js';
-import { askToLogIn, forbidden } from './steps/refuse.js';
+import { serverError } from './server-error.js';
+import { CrossOriginException, refuseForgery } from './steps/csrf.js';
+import { askToLogIn, deny } from './steps/refuse.js';
 import { Visit } from './visit.js';
 
 type Refusal = AuthenticationException | AccessDeniedException;
@@ -18,16 +19,21 @@ export class SecurityExceptionFilter implements ExceptionFilter<Refusal> {
     if (host.getType() === 'rpc') return throwError(() => error.getResponse());
     if (host.getType() !== 'http') return error;
     const [request, response] = host.getArgs<[object, object]>();
-    return exchangeOf(request, response)
-      .send(this.answer(error, Visit.of(request)))
-      .catch((failure: unknown) => logError('A refusal could not be sent', failure));
+    const exchange = exchangeOf(request, response);
+    return this.answer(error, Visit.of(request))
+      .catch((cause: unknown) => {
+        const fault = serverError(cause);
+        return json(fault.getResponse(), fault.getStatus());
+      })
+      .then((answer) => exchange.send(answer))
+      .catch((cause: unknown) => logError('A refusal could not be sent', cause));
   }
 
-  private answer(error: Refusal, visit: Visit | undefined): Response {
-    if (!visit || error instanceof CrossOriginException) {
-      return json(error.getResponse(), error.getStatus());
-    }
-    if (error instanceof AuthenticationException) return askToLogIn(visit, error);
-    return visit.login ? forbidden() : askToLogIn(visit);
+  private async answer(error: Refusal, visit: Visit | undefined): Promise<Response> {
+    if (!visit) return json(error.getResponse(), error.getStatus());
+    if (error instanceof CrossOriginException) return visit.explain(refuseForgery(visit));
+    if (error instanceof AccessDeniedException) return visit.explain(await deny(visit, error));
+    visit.notes?.push(`the handler threw ${error.name}: ${error.message}`);
+    return visit.explain(await askToLogIn(visit, error));
   }
 }

@@ -1,100 +1,74 @@
 import { Injectable } from '@nestjs/common';
-import { PreAuthenticatedToken } from '../authentication/token.js';
-import type { Exchange } from '../http/exchange.js';
-import { exchangeOf } from '../http/exchanges.js';
-import { logger } from '../support/log.js';
-import { assertUser, type SecurityUser } from '../users/security-user.js';
-import { findHolder, type UserSource } from '../users/user-source.js';
-import type { FirewallContext } from './firewall-context.js';
-import { FirewallMap } from './firewall-map.js';
-import { CrossOriginException, isForged } from './steps/csrf.js';
-import { logout } from './steps/logout.js';
+import { Token } from '../authentication/token.js';
+import { AccessDecider, type Decision } from '../authorization/access-decider.js';
+import { type Attribute, isAttribute } from '../authorization/attribute.js';
+import { isRecord } from '../support/options.js';
+import type { SecurityUser } from '../users/security-user.js';
+import { type LoginOptions, ManualLogin } from './manual-login.js';
+import { type RouteInfo, RouteListing } from './routes/route-listing.js';
+import { anonymousToken, Denial } from './steps/decide.js';
 import { Visit } from './visit.js';
+
+/** A token, a request, or nothing for an anonymous visitor. */
+type Asker = object | null | undefined;
 
 /** Security from your own code. A `request` is what `@Req()` gives, or a `SecurityRequest`. */
 @Injectable()
 export class Security {
   /** @internal */
-  constructor(private readonly firewalls: FirewallMap) {}
+  constructor(
+    private readonly manual: ManualLogin,
+    private readonly decider: AccessDecider,
+    private readonly listing: RouteListing,
+  ) {}
 
   /**
    * Starts a session for a user whom you have identified yourself, as after a sign-up. The account
-   * checks and the CSRF check apply. The firewall is the request's, or the only one with sessions.
+   * checks and the CSRF check apply.
    */
-  async login(
-    request: object,
-    user: SecurityUser,
-    options: { firewall?: string } = {},
-  ): Promise<void> {
-    assertUser(user, 'The caller of Security.login');
-    const exchange = exchangeOf(request);
-    const firewall = this.firewallFor(exchange, options.firewall);
-    const visit = Visit.beside(exchange, firewall);
-    if (isForged(visit)) throw new CrossOriginException();
-
-    const held = await this.holderOf(user, firewall, exchange);
-    const token = new PreAuthenticatedToken(held.user, null, firewall.name, held.user.roles);
-    await firewall.checks.check(held.user, token, exchange);
-    const login = { ...held, token, mechanism: 'Security.login', at: Date.now() };
-    await firewall.sessions!.start(exchange, login);
-    visit.login = login;
+  login(request: object, user: SecurityUser, options: LoginOptions = {}): Promise<void> {
+    return this.manual.login(request, user, options);
   }
 
   /** Ends the request's session: in its firewall or, outside one with sessions, in all of them. */
-  async logout(request: object): Promise<void> {
-    const exchange = exchangeOf(request);
-    const visits = this.withSessions(exchange).map((firewall) => Visit.beside(exchange, firewall));
-    if (visits.some(isForged)) throw new CrossOriginException();
-    for (const visit of visits) await logout(visit);
+  logout(request: object): Promise<void> {
+    return this.manual.logout(request);
   }
 
-  private withSessions(exchange: Exchange): FirewallContext[] {
-    const current = Visit.of(exchange)?.firewall;
-    return current?.sessions ? [current] : this.firewalls.all.filter((it) => it.sessions);
+  /** Asks the voters. Await it: a promise is always truthy. */
+  async isGranted(
+    tokenOrRequest: Asker,
+    attribute: Attribute,
+    subject?: unknown,
+  ): Promise<boolean> {
+    return (await this.decide(tokenOrRequest, attribute, subject)).granted;
   }
 
-  private firewallFor(exchange: Exchange, name: string | undefined): FirewallContext {
-    if (name !== undefined) {
-      const named = this.firewalls.find(name);
-      if (!named) throw new Error(`Security.login: '${name}' ${this.firewalls.unknown(name)}`);
-      if (named.sessions) return named;
-      throw new Error(`Security.login: the firewall '${name}' keeps no sessions.`);
+  /** Rejects with an `AccessDeniedException`, which gets the firewall's usual answer. Await it. */
+  async denyUnlessGranted(
+    tokenOrRequest: Asker,
+    attribute: Attribute,
+    subject?: unknown,
+  ): Promise<void> {
+    const decision = await this.decide(tokenOrRequest, attribute, subject);
+    if (!decision.granted) throw new Denial('denyUnlessGranted', attribute, decision);
+  }
+
+  /** Every route with its policy, as the guard enforces it. Call it once the app has started. */
+  routes(): RouteInfo[] {
+    return this.listing.list().map(({ info }) => info);
+  }
+
+  private async decide(asker: Asker, attribute: Attribute, subject: unknown): Promise<Decision> {
+    if (!isAttribute(attribute)) {
+      throw new TypeError("Expected a token or a request, then an attribute such as 'ROLE_ADMIN'.");
     }
-    const choices = this.withSessions(exchange);
-    if (choices.length === 1) return choices[0]!;
-    throw new Error(
-      choices.length === 0
-        ? 'Security.login: no firewall keeps sessions.'
-        : 'Security.login: several firewalls keep sessions. Name one: { firewall }.',
-    );
-  }
-
-  /** The provider that will refresh the user, and its copy of them. */
-  private async holderOf(
-    user: SecurityUser,
-    firewall: FirewallContext,
-    exchange: Exchange,
-  ): Promise<{ source: UserSource; user: SecurityUser }> {
-    const own = [firewall, ...firewall.mechanisms].flatMap(({ source }) => source?.members ?? []);
-    const others = [...this.firewalls.sources.values()].flatMap(({ members }) => members);
-    const verdicts = new Map<UserSource, boolean | undefined>();
-    for (const source of new Set([...own, ...others])) {
-      verdicts.set(source, await source.supports(user, exchange));
+    if (asker instanceof Token) return this.decider.decide(attribute, { token: asker, subject });
+    const visit = asker ? Visit.of(asker) : undefined;
+    if (asker && !visit && !(isRecord(asker) && ('headers' in asker || 'raw' in asker))) {
+      throw new TypeError('Expected a token or a request. For a user, pass @CurrentToken().');
     }
-    const candidates = [
-      own.filter((it) => verdicts.get(it) === true),
-      others.filter((it) => verdicts.get(it) === true),
-      own.filter((it) => verdicts.get(it) === undefined),
-      own,
-    ].find((it) => it.length > 0);
-    const sources = [...new Set(candidates)];
-    const found = await findHolder(sources, user, exchange);
-    if (found) return found;
-    if (sources.length !== 1) throw new Error('Security.login: no user provider holds this user.');
-    // Perhaps a sign-up whose transaction is still open.
-    logger.warn(
-      `Security.login: '${sources[0]!.name}' does not hold this user. Unless it does at the next request, the session ends.`,
-    );
-    return { source: sources[0]!, user };
+    const token = visit?.login?.token ?? anonymousToken(visit?.firewall.name);
+    return this.decider.decide(attribute, { token, subject, scope: visit?.exchange });
   }
 }

@@ -16,20 +16,22 @@ import { loggedOut, logout } from './steps/logout.js';
 import { Visit } from './visit.js';
 
 /** One firewall's wish to serve a path. Firewalls may share a logout path or a login page. */
-interface Claim {
+export interface Claim {
   readonly kind: 'endpoint' | 'logout' | 'page';
   readonly method: 'GET' | 'POST';
   readonly path: string;
   readonly firewall: FirewallContext;
   readonly place: string;
+  /** What the route table shows as its handler. */
+  readonly name: string;
   readonly csrf: boolean;
   handle(visit: Visit): Awaitable<Response>;
 }
 
 function claimsOf(firewall: FirewallContext): Claim[] {
   const claims: Claim[] = [];
-  for (const { parts, place } of firewall.mechanisms) {
-    const common = { firewall, place, csrf: startsSession(parts) };
+  for (const { parts, place, name } of firewall.mechanisms) {
+    const common = { firewall, place, name, csrf: startsSession(parts) };
     for (const endpoint of parts.endpoints ?? []) {
       const { method, path } = endpoint;
       const handle = ({ exchange }: Visit): Awaitable<Response> => endpoint.handle(exchange);
@@ -38,11 +40,12 @@ function claimsOf(firewall: FirewallContext): Claim[] {
     if (parts.login?.kind !== 'page') continue;
     const path = parts.login.loginPath;
     const handle = ({ exchange }: Visit): Response => loginPage(exchange, firewall, path);
-    claims.push({ ...common, kind: 'page', method: 'GET', path, handle });
+    claims.push({ ...common, kind: 'page', name: 'login page', method: 'GET', path, handle });
   }
   if (firewall.logout) {
     claims.push({
       kind: 'logout',
+      name: 'logout',
       method: 'POST',
       path: firewall.logout.path,
       firewall,
@@ -71,8 +74,9 @@ async function serve(claims: readonly Claim[], exchange: Exchange): Promise<Resp
       : [fitting.find(({ firewall }) => firewall.name === sender) ?? first];
   try {
     for (const { csrf, firewall } of chosen) {
-      const refusal = csrf ? csrfRefusal(Visit.enter(exchange, firewall)) : undefined;
-      if (refusal) return refusal;
+      const visit = Visit.enter(exchange, firewall);
+      const refusal = csrf ? csrfRefusal(visit) : undefined;
+      if (refusal) return visit.explain(refusal);
     }
     const answers: Response[] = [];
     for (const claim of chosen)
@@ -87,6 +91,7 @@ async function serve(claims: readonly Claim[], exchange: Exchange): Promise<Resp
 @Injectable()
 export class ServedPaths {
   paths: readonly ServedPath[] = [];
+  claims: readonly Claim[] = [];
 
   constructor(
     private readonly firewalls: FirewallMap,
@@ -114,6 +119,11 @@ export class ServedPaths {
           `${place}: ${method} ${path} is also served by ${rival}. Give one of them another path.`,
         );
     }
+    this.claims = [...groups.values()].flatMap((claims) =>
+      claims.filter(
+        (it, index) => claims.findIndex(({ firewall }) => firewall === it.firewall) === index,
+      ),
+    );
     this.paths = [...groups.values()].map((claims) => {
       const { method, path } = claims[0]!;
       return { method, path, serve: (exchange) => serve(claims, exchange) };

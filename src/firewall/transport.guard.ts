@@ -6,7 +6,7 @@ import { declarationOf, keyOfHandler } from './routes/declarations.js';
 export function admitOtherTransport(context: ExecutionContext): boolean {
   const type = context.getClass();
   const declared = declarationOf(type, keyOfHandler(type, context.getHandler()));
-  return declared.public || declared.firewall === undefined;
+  return declared.requirements.length === 0 && (declared.public || declared.firewall === undefined);
 }
 
 /**

@@ -4,7 +4,7 @@ import type { Exchange } from '../http/exchange.js';
 import { PlatformHost } from '../http/platform-host.js';
 import type { Gate } from '../http/platform.js';
 import { decodeLeniently, readingsOf } from '../http/route-template.js';
-import { enforce } from './pipeline.js';
+import { Pipeline } from './pipeline.js';
 import { UNDECLARED } from './routes/declarations.js';
 import { Policies, policyFor } from './routes/policies.js';
 import { AMBIGUOUS, OPEN, type Policy } from './routes/policy.js';
@@ -27,6 +27,7 @@ export class FirewallGate implements Gate {
     private readonly table: RouteTable,
     private readonly served: ServedPaths,
     private readonly policies: Policies,
+    private readonly pipeline: Pipeline,
     private readonly host: PlatformHost,
   ) {}
 
@@ -65,7 +66,7 @@ export class FirewallGate implements Gate {
   }
 
   check(exchange: Exchange): Promise<Response | undefined> {
-    return enforce(exchange, this.policyOf(exchange));
+    return this.pipeline.enforce(exchange, this.policyOf(exchange));
   }
 
   /** A URL that is exactly a Nest route keeps that route's policy, whoever answers it. */

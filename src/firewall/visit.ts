@@ -2,7 +2,9 @@ import type { Authentication } from '../authentication/authentication.js';
 import type { AuthenticationException } from '../errors/authentication.exception.js';
 import type { Exchange } from '../http/exchange.js';
 import { exchangeOf } from '../http/exchanges.js';
+import { quote } from '../support/text.js';
 import type { FirewallContext, InstalledMechanism } from './firewall-context.js';
+import type { SecurityEventDetails } from './security-events.js';
 
 const VISIT = Symbol('visit');
 
@@ -15,12 +17,16 @@ export class Visit {
   /** Whether the browser would have sent the credentials for any site that asked. */
   ambient = false;
   failures?: Map<InstalledMechanism, AuthenticationException>;
+  /** What was tried, for the explanation of a refusal. Undefined unless `debug` is on. */
+  readonly notes: string[] | undefined;
   #login: Authentication | undefined;
 
   private constructor(
     readonly exchange: Exchange,
     readonly firewall: FirewallContext,
-  ) {}
+  ) {
+    this.notes = firewall.reporter.debug ? [] : undefined;
+  }
 
   static enter(exchange: Exchange, firewall: FirewallContext): Visit {
     const known = Visit.of(exchange);
@@ -56,5 +62,20 @@ export class Visit {
   set login(login: Authentication | undefined) {
     this.#login = login;
     if (Visit.of(this.exchange) === this) this.exchange.raw.user = login?.user;
+  }
+
+  emit<Type extends keyof SecurityEventDetails>(
+    type: Type,
+    details: SecurityEventDetails[Type],
+  ): void {
+    this.firewall.reporter.emit(this.exchange, this.firewall.name, type, details);
+  }
+
+  /** Logs the notes as the reason for a refusal, and returns it. */
+  explain(answer: Response): Response {
+    if (!this.notes) return answer;
+    const { name, reporter } = this.firewall;
+    const user = this.login ? `user ${quote(this.login.token.username)}` : 'no user';
+    return reporter.explain(this.exchange, answer, [`firewall ${name}, ${user}`, ...this.notes]);
   }
 }

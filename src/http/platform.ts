@@ -28,6 +28,11 @@ export interface Platform {
   serve(paths: readonly ServedPath[]): void;
   /** Puts the gate in front of what is not a Nest route. Called before the app starts. */
   installGate(gate: Gate): void;
+  /**
+   * Runs each route inside `around`. It starts after all middleware, which may call `next` from
+   * another request's async context.
+   */
+  aroundRoutes(around: (request: object, next: () => unknown) => unknown): void;
   /** Called just before Nest registers its middleware and routes, and just after. */
   beforeRoutes?(): void;
   afterRoutes?(): void;

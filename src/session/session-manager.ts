@@ -73,14 +73,23 @@ export class SessionManager {
     return login;
   }
 
-  async end(exchange: Exchange): Promise<void> {
-    if (await this.forget(exchange)) exchange.clearCookie(this.cookie);
+  /** Gives the session that it ended, if there was one. */
+  async end(exchange: Exchange): Promise<SessionRecord | undefined> {
+    const ended = await this.forget(exchange);
+    if (this.secretOf(exchange) !== undefined) exchange.clearCookie(this.cookie);
+    return ended;
   }
 
-  private async forget(exchange: Exchange): Promise<boolean> {
-    const secret = this.begun.get(exchange) ?? exchange.readCookie(this.cookie);
-    if (isSecret(secret)) await this.records.delete(digest(secret));
-    return secret !== undefined;
+  private secretOf(exchange: Exchange): string | undefined {
+    return this.begun.get(exchange) ?? exchange.readCookie(this.cookie);
+  }
+
+  private async forget(exchange: Exchange): Promise<SessionRecord | undefined> {
+    const secret = this.secretOf(exchange);
+    if (!isSecret(secret)) return undefined;
+    const id = digest(secret);
+    const stored = await this.records.get(id);
+    return (await this.records.delete(id)) ? stored?.data : undefined;
   }
 
   /** Loses, harmlessly, to a parallel request's touch; and to a logout, which must win. */

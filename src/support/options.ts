@@ -115,3 +115,13 @@ export function switchable<S extends v.GenericSchema>(schema: S): Schema<v.Infer
     v.lazy((input) => (input === false ? v.literal(false) : schema)),
   );
 }
+
+/** A list that is not empty, or a single item in place of one. */
+export function oneOrMore<S extends v.GenericSchema>(item: S): Schema<v.InferOutput<S>[]> {
+  return v.pipe(
+    v.unknown(),
+    v.transform((input): unknown => (Array.isArray(input) ? input : [input])),
+    v.array(item),
+    v.nonEmpty('must not be empty.'),
+  );
+}

@@ -15,3 +15,18 @@ export function oneLine(text: string): string {
 export function quote(text: string): string {
   return oneLine(JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}…` : text));
 }
+
+/** Rows as text, in aligned columns. */
+export function formatTable(rows: readonly (readonly string[])[]): string {
+  const widths = rows[0]!.map((_, column) =>
+    rows.reduce((most, row) => Math.max(most, row[column]!.length), 0),
+  );
+  return rows
+    .map((row) =>
+      row
+        .map((cell, column) => cell.padEnd(widths[column]!))
+        .join('  ')
+        .trimEnd(),
+    )
+    .join('\n');
+}

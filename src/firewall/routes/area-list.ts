@@ -34,14 +34,25 @@ export class AreaList<T extends { readonly area: Area }> {
     );
   }
 
+  /** The items that a request to this route could match first; undefined stands for none. */
+  contenders(method: string, { prefix, literal }: RouteTemplate): (T | undefined)[] {
+    const items = literal
+      ? this.matching(method, prefix)
+      : this.near(prefix, true).filter(({ area }) => takes(area, method));
+    const certain = items.findIndex(
+      ({ area }) => !dependsOnClient(area) && (literal || area.pattern.coversAllUnder(prefix)),
+    );
+    return certain < 0 ? [...items, undefined] : items.slice(0, certain + 1);
+  }
+
   /** Whether every request to this route matches the same first item, or none. */
   isSettled(method: string, template: RouteTemplate): boolean {
-    const { prefix, literal } = template;
-    const first = literal
-      ? this.matching(method, prefix)[0]
-      : this.near(prefix, true).find(({ area }) => takes(area, method));
-    if (!first) return true;
-    return !dependsOnClient(first.area) && (literal || first.area.pattern.coversAllUnder(prefix));
+    return this.contenders(method, template).length === 1;
+  }
+
+  /** The first item that takes all of an area's requests. */
+  coverOf(area: Area): T | undefined {
+    return this.near(area.pattern.prefix, false).find((it) => hides(it.area, area));
   }
 
   /** Each item that can never match, with the earlier one that takes its requests. */
@@ -54,7 +65,7 @@ export class AreaList<T extends { readonly area: Area }> {
   }
 
   /** The items that could match `path` or, with `below`, a path that starts with it. */
-  private near(path: string, below: boolean): T[] {
+  near(path: string, below: boolean): T[] {
     const positions = [...this.root.here];
     let at: Node | undefined = this.root;
     // Under the `u` flag a long s matches `s`, although it has no other lower case.

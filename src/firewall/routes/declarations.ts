@@ -1,18 +1,23 @@
 import type { Class } from '../../support/injectable.js';
+import type { Requirement } from './requirement.js';
 
 /** What the decorators on one class or one method say. */
 export interface Marks {
   firewall?: string;
   public?: boolean;
+  requirements?: Requirement[];
 }
 
 /** What holds for a handler, with its class and its ancestors taken into account. */
 export interface Declaration {
   readonly firewall?: string;
   readonly public: boolean;
+  readonly requirements: readonly Requirement[];
+  /** False for a path that `useFirewall` covers. */
+  readonly isRoute: boolean;
 }
 
-export const UNDECLARED: Declaration = { public: false };
+export const UNDECLARED: Declaration = { public: false, requirements: [], isRoute: false };
 
 // Kept by class and method name, not on the function, which another decorator may replace.
 const MARKS = 'nestjs-firewall:marks';
@@ -47,7 +52,16 @@ export function declarationOf(type: Class, key: Key | undefined): Declaration {
   const nearest = marks.find(
     (it) => it.firewall !== undefined || (it.public && onClass.includes(it)),
   );
+  const requirements = (publicMethod ? onMethod : marks)
+    .toReversed()
+    .flatMap((it) => it.requirements ?? []);
   return {
+    // Those without a subject come first, so that nothing is loaded for someone whom a role refuses.
+    requirements: [
+      ...requirements.filter((it) => !it.subject),
+      ...requirements.filter((it) => it.subject),
+    ],
+    isRoute: true,
     firewall: marks.find((it) => it.firewall !== undefined)?.firewall,
     public: publicMethod || (nearest?.public === true && onClass.includes(nearest)),
   };

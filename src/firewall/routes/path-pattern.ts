@@ -22,6 +22,7 @@ function literalPrefix(pieces: readonly string[]): string {
 
 /** A regular expression for paths, with what can be known about it before any request. */
 export class PathPattern {
+  static readonly EVERYTHING = new PathPattern('^/');
   /** Lower-case text that every matching path starts with. */
   readonly prefix: string;
   /** Whether a match depends on what does not follow, which defeats reasoning by prefix. */

@@ -3,13 +3,21 @@ import type { Exchange } from '../../http/exchange.js';
 import type { RouteTemplate } from '../../http/route-template.js';
 import type { FirewallContext } from '../firewall-context.js';
 import { FirewallMap } from '../firewall-map.js';
-import { type Client, policyMethod } from './area.js';
+import { type Client, fitsClient, policyMethod } from './area.js';
 import type { Declaration } from './declarations.js';
-import { AMBIGUOUS, OPEN, type Policy, WRONG_HOST } from './policy.js';
+import { AMBIGUOUS, OPEN, type Policy, UNGUARDED, WRONG_HOST } from './policy.js';
+import { AccessMap, type Rule } from './rule.js';
 
-/** A policy that was settled at start, or the way to find it for a request. */
-export type PolicySource =
-  Policy | (((exchange: Exchange) => Policy) & { readonly typical: Policy });
+/** A policy that has to be finished for each request. */
+export interface VaryingPolicy {
+  (exchange: Exchange): Policy;
+  /** That of an ordinary request: any host, no special address, ordinary parameters. */
+  readonly typical: Policy;
+  /** Every policy that it could be, and perhaps some that it never is. */
+  possible(): Policy[];
+}
+
+export type PolicySource = Policy | VaryingPolicy;
 
 /** Stand-ins for a parameter, where a policy is needed without a request. */
 export const SAMPLES = ['1', 'x'];
@@ -18,19 +26,30 @@ export function policyFor(source: PolicySource, exchange: Exchange): Policy {
   return typeof source === 'function' ? source(exchange) : source;
 }
 
-/** Works out policies from the firewalls and the decorators. */
+/** What one reading of a path meets. */
+interface Match {
+  readonly firewall: FirewallContext | undefined;
+  /** Whether a firewall would have matched on another host. */
+  readonly elsewhere: boolean;
+  readonly rule: Rule | undefined;
+}
+
+/** Works out policies from the firewalls, the rules and the decorators. */
 @Injectable()
 export class Policies {
-  constructor(private readonly firewalls: FirewallMap) {}
+  constructor(
+    private readonly firewalls: FirewallMap,
+    private readonly rules: AccessMap,
+  ) {}
 
   compile(method: string, template: RouteTemplate, declared: Declaration): PolicySource {
-    const pages = method === 'GET' && template.literal ? this.loginPageOwners(template.prefix) : [];
+    const pages = this.loginPageOwners(method, template);
     if (pages.length > 0) return this.loginPage(pages, declared);
 
+    const named = declared.firewall === undefined ? undefined : this.named(declared.firewall);
     const settled =
-      declared.firewall === undefined
-        ? this.firewalls.byArea.isSettled(method, template)
-        : this.named(declared.firewall).host === undefined;
+      (named ? !named.host : this.firewalls.byArea.isSettled(method, template)) &&
+      this.rules.isSettled(method, template);
     const samples = (settled ? ['1'] : SAMPLES).map((value) =>
       this.find(method, [template.sample(value)], declared),
     );
@@ -38,25 +57,72 @@ export class Policies {
     if (settled) return typical;
     return Object.assign(
       (exchange: Exchange) => this.find(method, template.fill(exchange.params), declared, exchange),
-      { typical },
+      { typical, possible: () => this.possible(method, template, declared) },
     );
   }
 
-  /** The policy for all readings of one path. Without a `client`, any host is taken to fit. */
+  /** The policy for all readings of one path. Without a `client` it is the typical one. */
   find(method: string, paths: readonly string[], declared: Declaration, client?: Client): Policy {
-    let firewall: FirewallContext | undefined;
-    for (const path of paths) {
-      const candidates =
+    const matches = paths.map((path): Match => {
+      const firewalls =
         declared.firewall === undefined
           ? this.firewalls.byArea.matching(policyMethod(method), path)
           : [this.named(declared.firewall)];
-      const match = candidates.find(({ host }) => !host || !client || host.test(client.hostname));
-      if (!match && !declared.public && candidates.some((it) => it.secured)) return WRONG_HOST;
-      if (!match?.secured) continue;
-      if (firewall && firewall !== match) return AMBIGUOUS;
-      firewall = match;
+      const rules = this.rules.matching(policyMethod(method), path);
+      return {
+        firewall: firewalls.find(({ host }) => !host || !client || host.test(client.hostname)),
+        elsewhere: firewalls.some((it) => it.secured),
+        rule: rules.find(({ area }) => fitsClient(area, client)),
+      };
+    });
+    return this.combine(matches, declared);
+  }
+
+  /** The firewalls that send browsers to this route to log in. */
+  loginPageOwners(method: string, { literal, prefix }: RouteTemplate): readonly FirewallContext[] {
+    return (
+      (method === 'GET' && literal && this.firewalls.byLoginPath.get(prefix.toLowerCase())) || []
+    );
+  }
+
+  private combine(matches: readonly Match[], declared: Declaration): Policy {
+    const { requirements } = declared;
+    const rules = new Set<Rule>();
+    let firewall: FirewallContext | undefined;
+    let lifted = true;
+    for (const match of matches) {
+      if (match.firewall?.secured === false) continue;
+      if (!match.firewall && match.elsewhere && !declared.public) return WRONG_HOST;
+      if (match.rule) rules.add(match.rule);
+      if (!match.firewall) continue;
+      if (firewall && firewall !== match.firewall) return AMBIGUOUS;
+      firewall = match.firewall;
+      lifted &&= match.rule?.public ?? false;
     }
-    return firewall ? { firewall, public: declared.public } : OPEN;
+    if (firewall)
+      return { firewall, public: declared.public || lifted, rules: [...rules], requirements };
+
+    const forgotten =
+      this.rules.strict &&
+      declared.isRoute &&
+      !declared.public &&
+      matches.every((it) => !it.firewall);
+    return forgotten || requirements.length > 0 || [...rules].some((it) => !it.public)
+      ? UNGUARDED
+      : OPEN;
+  }
+
+  private possible(method: string, template: RouteTemplate, declared: Declaration): Policy[] {
+    const named = declared.firewall === undefined ? undefined : this.named(declared.firewall);
+    const firewalls = named
+      ? [named, ...(named.host ? [undefined] : [])]
+      : this.firewalls.byArea.contenders(method, template);
+    const elsewhere = firewalls.some((it) => it?.secured && it.host);
+    return firewalls.flatMap((firewall) =>
+      this.rules
+        .contenders(method, template)
+        .map((rule) => this.combine([{ firewall, elsewhere, rule }], declared)),
+    );
   }
 
   private named(name: string): FirewallContext {
@@ -65,20 +131,16 @@ export class Policies {
     return firewall;
   }
 
-  private loginPageOwners(path: string): readonly FirewallContext[] {
-    return this.firewalls.byLoginPath.get(path.toLowerCase()) ?? [];
-  }
-
   /** The app's own login page is public, and belongs to the firewall that sends people there. */
   private loginPage(owners: readonly FirewallContext[], declared: Declaration): PolicySource {
     const chosen = declared.firewall === undefined ? owners : [this.named(declared.firewall)];
     const policy = (firewall?: FirewallContext): Policy =>
-      firewall?.secured ? { firewall, public: true } : OPEN;
+      firewall?.secured ? { ...OPEN, firewall } : OPEN;
     const typical = policy(chosen[0]);
     if (!chosen[0]!.host) return typical;
     return Object.assign(
       ({ hostname }: Exchange) => policy(chosen.find(({ host }) => host?.test(hostname) ?? true)),
-      { typical },
+      { typical, possible: () => [typical] },
     );
   }
 }

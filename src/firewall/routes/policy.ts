@@ -1,23 +1,44 @@
 import type { FirewallContext } from '../firewall-context.js';
+import type { Requirement } from './requirement.js';
+import type { Rule } from './rule.js';
 
 /** What a request must meet. */
 export interface Policy {
   /** Undefined for an open route. */
   readonly firewall?: FirewallContext;
-  /** Whether a request without a login may pass. */
+  /** Whether a request without a login may go on to the rules and the requirements. */
   readonly public: boolean;
-  /** Set where no credentials would do. */
-  readonly refusal?: { readonly status: 400 | 403; readonly message: string };
+  /** The first matching rule, of each reading of the path. */
+  readonly rules: readonly Rule[];
+  readonly requirements: readonly Requirement[];
+  /** Set where no credentials would do. `reason` is for the developer. */
+  readonly refusal?: {
+    readonly status: 400 | 403;
+    readonly message: string;
+    readonly reason: string;
+  };
 }
 
-export const OPEN: Policy = { public: true };
+export const OPEN: Policy = { public: true, rules: [], requirements: [] };
 
-export const WRONG_HOST: Policy = {
-  public: false,
-  refusal: { status: 403, message: 'This route is not served on this host.' },
-};
+function refusal(status: 400 | 403, message: string, reason: string): Policy {
+  return { ...OPEN, public: false, refusal: { status, message, reason } };
+}
 
-export const AMBIGUOUS: Policy = {
-  public: false,
-  refusal: { status: 400, message: 'The path can be read in more than one way.' },
-};
+export const WRONG_HOST = refusal(
+  403,
+  'This route is not served on this host.',
+  'only a firewall for another host covers this route',
+);
+
+export const AMBIGUOUS = refusal(
+  400,
+  'The path can be read in more than one way.',
+  'the readings of this path lie in different firewalls',
+);
+
+export const UNGUARDED = refusal(
+  403,
+  'Access denied.',
+  'a rule, @IsGranted or strict applies to this path, but no firewall does',
+);

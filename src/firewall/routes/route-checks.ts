@@ -1,76 +1,146 @@
 import { Injectable } from '@nestjs/common';
+import { leavesOf } from '../../authorization/attribute.js';
+import { AccessDecider } from '../../authorization/access-decider.js';
+import { BUILT_IN_ATTRIBUTES, isBuiltIn } from '../../authorization/built-in-voter.js';
 import { PlatformHost } from '../../http/platform-host.js';
-import type { RouteTemplate } from '../../http/route-template.js';
 import { FirewallMap } from '../firewall-map.js';
-import type { PathPattern } from './path-pattern.js';
-import { SAMPLES } from './policies.js';
+import { dependsOnClient, hides } from './area.js';
+import { Policies, SAMPLES } from './policies.js';
+import { missedByPrefix } from './prefix-check.js';
 import { type ListedRoute, RouteTable } from './route-table.js';
+import type { Route } from './route.js';
+import { AccessMap } from './rule.js';
 
-/** "Everything but", such as `^/(?!api)`, may be written to leave the prefix out. */
-function excludesOnPurpose({ prefix, source }: PathPattern): boolean {
-  return prefix.length <= 1 && /\(\?<?!/.test(source);
-}
+const JOIN = "Cover it with a firewall's pattern, or add @Firewall";
 
-/** Finds the mistakes that show only when the firewalls meet the app's routes. */
+/** Finds the mistakes that show only when the firewalls and the rules meet the app's routes. */
 @Injectable()
 export class RouteChecks {
   constructor(
     private readonly firewalls: FirewallMap,
+    private readonly rules: AccessMap,
+    private readonly policies: Policies,
+    private readonly decider: AccessDecider,
     private readonly table: RouteTable,
     private readonly host: PlatformHost,
   ) {}
 
   mistakes(): string[] {
-    const hidden = this.firewalls.byArea
-      .hidden()
+    return [
+      ...this.firewalls.byArea
+        .hidden()
+        .map(
+          ({ item, by }) =>
+            `firewalls.${item.name}: '${by.name}' comes first and takes all its requests. Move ` +
+            `'${item.name}' above it or, if it is joined by @Firewall only, set pattern: false.`,
+        ),
+      ...this.rules
+        .hidden()
+        .map(
+          ({ item, by }) =>
+            `${item.place}: the rule for '${item.area.pattern.source}' never applies, because ${by.place} ` +
+            `('${by.area.pattern.source}') comes first and takes all its requests. Move it above that one.`,
+        ),
+      ...this.rules.items.flatMap(({ place, area, public: open }) => {
+        const [first] = this.firewalls.byArea.near(area.pattern.prefix, true);
+        if (open || first?.secured !== false || !hides(first.area, area)) return [];
+        return `${place}: the rule never applies, because the firewall '${first.name}' has security: false. Remove one of the two.`;
+      }),
+      ...this.table.listed.flatMap((it) => this.mistakeOf(it) ?? []),
+    ];
+  }
+
+  /** What is legal, but seldom meant. */
+  doubts(): string[] {
+    const asked = [
+      ...this.rules.items,
+      ...this.table.listed.flatMap(({ route }) =>
+        route.declared.requirements.map(({ attribute }) => ({ place: route.name, attribute })),
+      ),
+    ];
+    const unvoted = (this.decider.voters.length > 0 ? [] : asked).flatMap(({ place, attribute }) =>
+      leavesOf(attribute)
+        .filter((it) => !isBuiltIn(it))
+        .map(
+          (it) =>
+            `${place}: '${it}' is always denied. It is no role (ROLE_…), none of ` +
+            `${BUILT_IN_ATTRIBUTES.join(', ')}, and the 'voters' option is empty.`,
+        ),
+    );
+    const unbacked = this.rules.items
+      .filter(({ area, public: open }) => !open && dependsOnClient(area))
+      .filter(({ area }) => !this.rules.coverOf({ ...area, host: undefined, ips: undefined }))
       .map(
-        ({ item, by }) =>
-          `firewalls.${item.name}: '${by.name}' comes first and takes all its requests. Move ` +
-          `'${item.name}' above it or, if it is joined by @Firewall only, set pattern: false.`,
+        ({ place }) =>
+          `${place}: requests from other hosts or addresses skip this rule, and need only a login. ` +
+          'To refuse them, add a rule for the same path after it.',
       );
-    return [...hidden, ...this.table.listed.flatMap((it) => this.mistakeOf(it) ?? [])];
+    return [...new Set([...unvoted, ...unbacked])];
   }
 
   private mistakeOf(listed: ListedRoute): string | undefined {
-    const { name, declared } = listed.route;
-    if (declared.firewall === undefined) return this.missedByPrefix(listed);
-    if (this.firewalls.find(declared.firewall)) return undefined;
-    return `${name}: @Firewall('${declared.firewall}') ${this.firewalls.unknown(declared.firewall)}`;
+    const { route } = listed;
+    const { firewall } = route.declared;
+    if (firewall !== undefined && !this.firewalls.find(firewall)) {
+      return `${route.name}: @Firewall('${firewall}') ${this.firewalls.unknown(firewall)}`;
+    }
+    return this.missed(listed) ?? route.methods.map((it) => this.conflict(route, it)).find(Boolean);
   }
 
-  /** What patterns spell out for a route's first parameter: `root`, in `^/users/root`. */
-  private valuesNamedFor({ literal, prefix }: RouteTemplate): string[] {
-    // A catch-all would fit every pattern, also one for paths that are not Nest routes.
-    if (literal || prefix.length <= 1) return [];
-    const start = prefix.toLowerCase();
-    return this.firewalls.byArea.items
-      .map(({ area }) => area.pattern.prefix)
-      .filter((it) => it.startsWith(start))
-      .map((it) => it.slice(start.length).replace(/^\//, ''))
-      .flatMap((rest) => [rest, rest.split('/')[0]!]);
-  }
-
-  private missedByPrefix({ route, discovered }: ListedRoute): string | undefined {
+  private missed({ route, discovered }: ListedRoute): string | undefined {
     if (route.declared.public) return undefined;
     const platform = this.host.platform!;
-    const { byArea } = this.firewalls;
     for (const short of discovered.shortPaths) {
       const template = platform.parse(platform.normalize(short));
-      for (const method of route.methods) {
-        for (const value of [...SAMPLES, ...this.valuesNamedFor(template)]) {
-          const meant = byArea.matching(method, template.sample(value))[0];
-          if (!meant || excludesOnPurpose(meant.area.pattern)) continue;
-          const [actual] = byArea.matching(method, route.template.sample(value));
-          if (actual && byArea.items.indexOf(actual) <= byArea.items.indexOf(meant)) continue;
-          return (
-            `firewalls.${meant.name}: the pattern '${meant.area.pattern.source}' misses ` +
-            `${route.name} only because its global prefix or version makes '${short}' into ` +
-            `'${discovered.path}'. Patterns match the full path: put that part in the pattern, ` +
-            'or mark the route with @Firewall or @Public().'
-          );
-        }
-      }
+      const firewall =
+        route.declared.firewall === undefined
+          ? missedByPrefix(this.firewalls.byArea, route, template)
+          : undefined;
+      const rule = missedByPrefix(this.rules, route, template);
+      const meant = firewall ?? rule;
+      if (!meant) continue;
+      return (
+        `${firewall ? `firewalls.${firewall.name}` : rule!.place}: the pattern '${meant.area.pattern.source}' misses ` +
+        `${route.name} only because its global prefix or version makes '${short}' into ` +
+        `'${discovered.path}'. Patterns match the full path: put that part in the pattern, ` +
+        `or mark the route with ${firewall ? '@Firewall or ' : ''}@Public().`
+      );
     }
     return undefined;
+  }
+
+  private conflict(route: Route, method: string): string | undefined {
+    const { name, path, template, declared } = route;
+    if (this.policies.loginPageOwners(method, template).length > 0) {
+      if (declared.requirements.every((it) => it.onClass)) return undefined;
+      return `${name}: ${path} is the login page, which everyone must reach. Remove its @IsGranted.`;
+    }
+    const { firewall } = route.typicalPolicy(method);
+    const rules = (template.literal ? [''] : SAMPLES).flatMap((value) => {
+      const matching = this.rules.matching(method, template.sample(value));
+      const last = matching.findIndex(({ area }) => !dependsOnClient(area));
+      return matching.slice(0, last < 0 ? undefined : last + 1).filter((it) => !it.public);
+    });
+    const rule = rules.find(({ area }) => !dependsOnClient(area));
+    if (rule && declared.public) {
+      return (
+        `${name}: @Public() contradicts ${rule.place}, which asks ${String(rule.attribute)} for ${method} ${path}. ` +
+        'Remove @Public(), or put a PUBLIC_ACCESS rule for this path first.'
+      );
+    }
+    if (firewall) return undefined;
+
+    const open =
+      declared.firewall ?? this.firewalls.byArea.matching(method, template.sample('1'))[0]?.name;
+    const where = `${method} ${path} is in ${open ? `the firewall '${open}', which has security: false` : 'no firewall'}`;
+    if (declared.requirements.length > 0) {
+      return `${name}: @IsGranted needs a login, but ${where}. ${JOIN}.`;
+    }
+    const stray = rule ?? rules.find(({ area }) => !area.host);
+    if (stray) {
+      return `${name}: ${stray.place} needs a login, but ${where}. ${JOIN}, or put a PUBLIC_ACCESS rule for it first.`;
+    }
+    if (!this.rules.strict || declared.public || open) return undefined;
+    return `${name}: ${where}, which strict forbids. ${JOIN} or @Public().`;
   }
 }

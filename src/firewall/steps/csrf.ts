@@ -1,6 +1,7 @@
 import { AccessDeniedException } from '../../errors/access-denied.exception.js';
 import { isCrossOrigin, isSafe } from '../../http/origin-check.js';
 import { json } from '../../http/responses.js';
+import { quote } from '../../support/text.js';
 import type { Visit } from '../visit.js';
 
 /** A 403 whoever asks: logging in would not help. */
@@ -20,5 +21,17 @@ export function isForged({ exchange, firewall: { csrf } }: Visit): boolean {
 
 /** The refusal of an unsafe request that a page of another origin made. */
 export function csrfRefusal(visit: Visit): Response | undefined {
-  return isForged(visit) ? json(new CrossOriginException().getResponse(), 403) : undefined;
+  return isForged(visit) ? refuseForgery(visit) : undefined;
+}
+
+export function refuseForgery(visit: Visit): Response {
+  const error = new CrossOriginException();
+  const { exchange } = visit;
+  visit.notes?.push(
+    `CSRF: Sec-Fetch-Site is ${quote(exchange.header('sec-fetch-site') ?? '')} and Origin is ` +
+      `${quote(exchange.header('origin') ?? '')}, for the host ${quote(exchange.host)}. ` +
+      'Check the trust-proxy setting and csrf.trustedOrigins.',
+  );
+  visit.emit('access_denied', { username: null, reason: error.message });
+  return json(error.getResponse(), 403);
 }

@@ -24,6 +24,13 @@ export async function answerOf(
   throw new TypeError(`${name} must return a Response, redirect(...) or nothing.`);
 }
 
+/** A hook that shows the message must not tell which accounts exist. */
+export function discreet(error: AuthenticationException): AuthenticationException {
+  return error instanceof UsernameNotFoundException
+    ? new BadCredentialsException(undefined, 0, { cause: error })
+    : error;
+}
+
 export async function successHook(
   visit: Visit,
   { name, resolve, successHandler }: InstalledMechanism,
@@ -44,11 +51,7 @@ export async function failureHook(
   { name, resolve, failureHandler }: InstalledMechanism,
   failure: AuthenticationException,
 ): Promise<Response | undefined> {
-  // A hook that shows the message must not tell which accounts exist.
-  const error =
-    failure instanceof UsernameNotFoundException
-      ? new BadCredentialsException(undefined, 0, { cause: failure })
-      : failure;
+  const error = discreet(failure);
   for (const resolver of [resolve, failureHandler]) {
     const hooks = (await resolver?.(visit.exchange)) as Hooks | undefined;
     if (!hooks?.onAuthenticationFailure) continue;

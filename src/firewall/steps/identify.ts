@@ -14,12 +14,16 @@ import { failureHook, successHook } from './hooks.js';
 export async function identify(visit: Visit, optional: boolean): Promise<Response | undefined> {
   const { exchange, firewall } = visit;
 
-  const resumed = await firewall.sessions?.resume(exchange);
+  const resumed =
+    (firewall.standIn && (await firewall.standIn(exchange))) ??
+    (await firewall.sessions?.resume(exchange));
   if (typeof resumed === 'object') {
     const refusal = csrfRefusal(visit);
     if (!refusal) visit.login = resumed;
     return refusal;
   }
+
+  if (firewall.sessions) visit.notes?.push(`session: ${resumed ?? 'none'}`);
 
   for (const mechanism of firewall.mechanisms) {
     const { parts } = mechanism;
@@ -40,6 +44,12 @@ export async function identify(visit: Visit, optional: boolean): Promise<Respons
     if (refusal) return refusal;
     visit.login = outcome;
     const answer = await successHook(visit, mechanism, outcome.token);
+    visit.emit('login', {
+      username: outcome.token.username,
+      mechanism: mechanism.name,
+      interactive: false,
+    });
+    if (answer) visit.notes?.push(`${mechanism.name}: its success hook answered`);
     return optional ? undefined : answer;
   }
   return undefined;

@@ -1,4 +1,5 @@
 import type { Authentication } from '../../authentication/authentication.js';
+import type { Token } from '../../authentication/token.js';
 import {
   AuthenticationException,
   BadCredentialsException,
@@ -24,7 +25,7 @@ export async function login(
   }
   const outcome = (await authenticate(visit, mechanism, attempt)) ?? new BadCredentialsException();
   return outcome instanceof AuthenticationException
-    ? fail(visit, mechanism, attempt, outcome)
+    ? visit.explain(await fail(visit, mechanism, attempt, outcome))
     : succeed(visit, mechanism, attempt, outcome);
 }
 
@@ -47,27 +48,40 @@ async function fail(
 async function succeed(
   visit: Visit,
   mechanism: InstalledMechanism,
-  { targetPath }: LoginAttempt,
+  attempt: LoginAttempt,
   authentication: Authentication,
 ): Promise<Response> {
   const { exchange, firewall } = visit;
-  const style = mechanism.parts.login!;
   const sessions = startsSession(mechanism.parts) ? firewall.sessions : undefined;
   await sessions?.start(exchange, authentication);
   visit.login = authentication;
   try {
-    const answer = await successHook(visit, mechanism, authentication.token);
-    if (style.kind === 'api') {
-      if (answer) return answer;
-      const response = style.respond(exchange, authentication.token);
-      return await within(firewall.timeout, mechanism.name, response);
-    }
-    const remembered = takeTarget(exchange, firewall.name);
-    return answer ?? redirect(localPath(targetPath) ?? remembered ?? style.defaultTargetPath);
+    const answer = await welcome(visit, mechanism, attempt, authentication.token);
+    visit.emit('login', {
+      username: authentication.token.username,
+      mechanism: mechanism.name,
+      interactive: true,
+    });
+    return answer;
   } catch (error) {
     // A 500 must not leave a login behind.
     visit.login = undefined;
     await sessions?.end(exchange);
     throw error;
   }
+}
+
+async function welcome(
+  visit: Visit,
+  mechanism: InstalledMechanism,
+  { targetPath }: LoginAttempt,
+  token: Token,
+): Promise<Response> {
+  const { exchange, firewall } = visit;
+  const style = mechanism.parts.login!;
+  const answer = await successHook(visit, mechanism, token);
+  if (style.kind === 'api')
+    return answer ?? within(firewall.timeout, mechanism.name, style.respond(exchange, token));
+  const remembered = takeTarget(exchange, firewall.name);
+  return answer ?? redirect(localPath(targetPath) ?? remembered ?? style.defaultTargetPath);
 }

@@ -2,8 +2,9 @@ import { accepts, noContent, redirect } from '../../http/responses.js';
 import type { Visit } from '../visit.js';
 
 export async function logout(visit: Visit): Promise<void> {
-  await visit.firewall.sessions?.end(visit.exchange);
+  const ended = await visit.firewall.sessions?.end(visit.exchange);
   visit.login = undefined;
+  if (ended) visit.emit('logout', { username: ended.username });
 }
 
 /** A redirect, except for a program that has no page to go to or asks for JSON. */

@@ -1,3 +1,4 @@
+import type { AccessDeniedException } from '../../errors/access-denied.exception.js';
 import {
   type AuthenticationException,
   TooManyLoginAttemptsException,
@@ -5,29 +6,50 @@ import {
 import { accepts, failure, redirect } from '../../http/responses.js';
 import { rememberFailure, rememberTarget } from '../../session/login-state.js';
 import type { Visit } from '../visit.js';
+import { Denial } from './decide.js';
+import { answerOf, discreet } from './hooks.js';
 
-/** The answer to a request that needs a login and has none. */
-export function askToLogIn(visit: Visit, thrown?: AuthenticationException): Response {
+/** The answer to a request that needs a login and has none, or none that is good enough. */
+export async function askToLogIn(
+  visit: Visit,
+  thrown?: AuthenticationException,
+): Promise<Response> {
   const { exchange, firewall } = visit;
   const failures = [...(visit.failures?.values() ?? [])];
   const error =
     thrown ?? failures.find((it) => it instanceof TooManyLoginAttemptsException) ?? failures[0];
+  if (error instanceof TooManyLoginAttemptsException) return unauthorized(visit, error);
+
+  const entryPoint = await firewall.entryPoint?.(exchange);
+  const custom = await answerOf(
+    visit,
+    'The entryPoint',
+    entryPoint?.start(exchange, error && discreet(error)),
+  );
   const { loginPath } = firewall;
-  if (
-    loginPath === undefined ||
-    exchange.path === loginPath ||
-    error instanceof TooManyLoginAttemptsException ||
-    !accepts(exchange, 'text/html')
-  ) {
-    return unauthorized(visit, error);
-  }
-  if (exchange.method === 'GET') {
+  const browser =
+    loginPath !== undefined && exchange.path !== loginPath && accepts(exchange, 'text/html');
+  const answer = custom ?? (browser ? redirect(loginPath) : unauthorized(visit, error));
+  if (!browser || !answer.headers.has('location')) return answer;
+
+  if (exchange.method === 'GET')
     rememberTarget(exchange, firewall.name, exchange.path + exchange.search);
-  }
-  if (thrown) {
+  if (thrown)
     rememberFailure(exchange, firewall.name, { error: thrown.publicMessage, lastUsername: '' });
-  }
-  return redirect(loginPath);
+  return answer;
+}
+
+/** The answer to a request that is not allowed: a 403, unless a login could mend that. */
+export async function deny(visit: Visit, error: AccessDeniedException): Promise<Response> {
+  const { exchange, firewall, login } = visit;
+  const reason = typeof error.cause === 'string' ? error.cause : error.message;
+  visit.notes?.push(reason);
+  if (!login || (error instanceof Denial && error.remedy === 'login')) return askToLogIn(visit);
+  visit.emit('access_denied', { username: login.token.username, reason });
+
+  const handler = await firewall.accessDeniedHandler?.(exchange);
+  const custom = await answerOf(visit, 'The accessDeniedHandler', handler?.handle(exchange, error));
+  return custom ?? failure(403, 'Access denied.');
 }
 
 /** A 401 with each mechanism's challenge, or a 429. */
@@ -44,8 +66,4 @@ export function unauthorized(visit: Visit, error: AuthenticationException | unde
     if (challenge) response.headers.append('www-authenticate', challenge);
   }
   return response;
-}
-
-export function forbidden(): Response {
-  return failure(403, 'Access denied.');
 }

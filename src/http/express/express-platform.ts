@@ -67,6 +67,15 @@ export class ExpressPlatform implements Platform {
     stack.splice(first < 0 ? count : first, 0, ...layers);
   }
 
+  aroundRoutes(around: (request: object, next: () => unknown) => unknown): void {
+    for (const layer of this.app.router.stack) {
+      if (!layer.route) continue;
+      const { handle } = layer;
+      layer.handle = (request, response, next) =>
+        around(request, () => handle(request, response, next));
+    }
+  }
+
   installGate(gate: Gate): void {
     this.gate ??= new ExpressGate(this.app, gate);
   }

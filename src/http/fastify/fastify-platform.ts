@@ -70,6 +70,10 @@ export class FastifyPlatform implements Platform {
     });
   }
 
+  aroundRoutes(around: (request: object, next: () => unknown) => unknown): void {
+    this.app.addHook('preHandler', (request, _reply, done) => void around(request, done));
+  }
+
   installGate(gate: Gate): void {
     this.gate ??= new FastifyGate(this.app, this.adapter, gate);
   }

@@ -17,7 +17,7 @@ export interface FastifyApp {
     url: string;
     handler(request: FastifyRequest, reply: FastifyReply): Promise<unknown>;
   }): unknown;
-  addHook(name: 'onRequest', hook: Hook): unknown;
+  addHook(name: 'onRequest' | 'preHandler', hook: Hook): unknown;
   addContentTypeParser(
     type: string,
     parser: (request: FastifyRequest, stream: AsyncIterable<Buffer>) => Promise<unknown>,

@@ -1,0 +1,50 @@
+import type { Token } from '../authentication/token.js';
+import { PUBLIC_ACCESS } from './attribute.js';
+import type { RoleHierarchy } from './role-hierarchy.js';
+
+/** What would let a refused user in. */
+export type Remedy = 'login';
+
+export interface Ballot {
+  readonly granted: boolean;
+  readonly reason?: string;
+  readonly remedy?: Remedy;
+  /** It states a fact about the login, which no other vote can change. */
+  readonly final?: boolean;
+}
+
+const GRANTED: Ballot = { granted: true };
+const OPEN: Ballot = { granted: true, final: true };
+const ANONYMOUS: Ballot = {
+  granted: false,
+  reason: 'nobody is logged in',
+  remedy: 'login',
+  final: true,
+};
+
+/** The attributes that ask how someone logged in. Each is given an authenticated token. */
+const LOGIN_FACTS = new Map<string, (token: Token) => Ballot>([
+  ['IS_AUTHENTICATED', () => GRANTED],
+  ['IS_AUTHENTICATED_FULLY', () => GRANTED],
+]);
+
+export const BUILT_IN_ATTRIBUTES = [PUBLIC_ACCESS, ...LOGIN_FACTS.keys()];
+
+export function isBuiltIn(attribute: string): boolean {
+  return attribute.startsWith('ROLE_') || BUILT_IN_ATTRIBUTES.includes(attribute);
+}
+
+/** Votes on roles and on how someone logged in, ahead of the app's voters. Undefined abstains. */
+export function builtInVote(
+  attribute: string,
+  token: Token,
+  hierarchy: RoleHierarchy,
+): Ballot | undefined {
+  if (attribute.startsWith('ROLE_')) {
+    if (hierarchy.grants(token.roles, attribute)) return GRANTED;
+    return { granted: false, reason: `the roles are [${token.roles.join(', ')}]` };
+  }
+  if (attribute === PUBLIC_ACCESS) return OPEN;
+  const fact = LOGIN_FACTS.get(attribute);
+  return fact && (token.authenticated ? fact(token) : ANONYMOUS);
+}

@@ -1,0 +1,101 @@
+import { Injectable } from '@nestjs/common';
+import { PreAuthenticatedToken } from '../authentication/token.js';
+import type { Exchange } from '../http/exchange.js';
+import { exchangeOf } from '../http/exchanges.js';
+import { logger } from '../support/log.js';
+import { assertUser, type SecurityUser } from '../users/security-user.js';
+import { findHolder, type UserSource } from '../users/user-source.js';
+import type { FirewallContext } from './firewall-context.js';
+import { FirewallMap } from './firewall-map.js';
+import { CrossOriginException, isForged } from './steps/csrf.js';
+import { logout } from './steps/logout.js';
+import { Visit } from './visit.js';
+
+/** Options of `Security.login`. */
+export interface LoginOptions {
+  /** Default: the request's firewall, or the only one with sessions. */
+  firewall?: string;
+}
+
+/** Logins and logouts that the app's own code asks for. */
+@Injectable()
+export class ManualLogin {
+  constructor(private readonly firewalls: FirewallMap) {}
+
+  async login(request: object, user: SecurityUser, options: LoginOptions): Promise<void> {
+    assertUser(user, 'The caller of Security.login');
+    const exchange = exchangeOf(request);
+    const firewall = this.firewallFor(exchange, options.firewall);
+    const visit = Visit.beside(exchange, firewall);
+    if (isForged(visit)) throw new CrossOriginException();
+
+    const held = await this.holderOf(user, firewall, exchange);
+    const token = new PreAuthenticatedToken(held.user, null, firewall.name, held.user.roles);
+    await firewall.checks.check(held.user, token, exchange);
+    const login = { ...held, token, mechanism: 'Security.login', at: Date.now() };
+    await firewall.sessions!.start(exchange, login);
+    visit.login = login;
+    visit.emit('login', {
+      username: token.username,
+      mechanism: login.mechanism,
+      interactive: true,
+    });
+  }
+
+  async logout(request: object): Promise<void> {
+    const exchange = exchangeOf(request);
+    const visits = this.withSessions(exchange).map((firewall) => Visit.beside(exchange, firewall));
+    if (visits.some(isForged)) throw new CrossOriginException();
+    for (const visit of visits) await logout(visit);
+  }
+
+  private withSessions(exchange: Exchange): FirewallContext[] {
+    const current = Visit.of(exchange)?.firewall;
+    return current?.sessions ? [current] : this.firewalls.all.filter((it) => it.sessions);
+  }
+
+  private firewallFor(exchange: Exchange, name: string | undefined): FirewallContext {
+    if (name !== undefined) {
+      const named = this.firewalls.find(name);
+      if (!named) throw new Error(`Security.login: '${name}' ${this.firewalls.unknown(name)}`);
+      if (named.sessions) return named;
+      throw new Error(`Security.login: the firewall '${name}' keeps no sessions.`);
+    }
+    const choices = this.withSessions(exchange);
+    if (choices.length === 1) return choices[0]!;
+    throw new Error(
+      choices.length === 0
+        ? 'Security.login: no firewall keeps sessions.'
+        : 'Security.login: several firewalls keep sessions. Name one: { firewall }.',
+    );
+  }
+
+  /** The provider that will refresh the user, and its copy of them. */
+  private async holderOf(
+    user: SecurityUser,
+    firewall: FirewallContext,
+    exchange: Exchange,
+  ): Promise<{ source: UserSource; user: SecurityUser }> {
+    const own = [firewall, ...firewall.mechanisms].flatMap(({ source }) => source?.members ?? []);
+    const others = [...this.firewalls.sources.values()].flatMap(({ members }) => members);
+    const verdicts = new Map<UserSource, boolean | undefined>();
+    for (const source of new Set([...own, ...others])) {
+      verdicts.set(source, await source.supports(user, exchange));
+    }
+    const candidates = [
+      own.filter((it) => verdicts.get(it) === true),
+      others.filter((it) => verdicts.get(it) === true),
+      own.filter((it) => verdicts.get(it) === undefined),
+      own,
+    ].find((it) => it.length > 0);
+    const sources = [...new Set(candidates)];
+    const found = await findHolder(sources, user, exchange);
+    if (found) return found;
+    if (sources.length !== 1) throw new Error('Security.login: no user provider holds this user.');
+    // Perhaps a sign-up whose transaction is still open.
+    logger.warn(
+      `Security.login: '${sources[0]!.name}' does not hold this user. Unless it does at the next request, the session ends.`,
+    );
+    return { source: sources[0]!, user };
+  }
+}

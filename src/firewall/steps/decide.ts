@@ -1,0 +1,60 @@
+import { Injectable, type ExecutionContext } from '@nestjs/common';
+import { Token } from '../../authentication/token.js';
+import { AccessDecider, type Decision, describeVotes } from '../../authorization/access-decider.js';
+import type { Attribute } from '../../authorization/attribute.js';
+import type { Remedy } from '../../authorization/built-in-voter.js';
+import { AccessDeniedException } from '../../errors/access-denied.exception.js';
+import type { Policy } from '../routes/policy.js';
+import type { SubjectSource } from '../routes/requirement.js';
+import { Subjects } from '../subjects.js';
+import type { Visit } from '../visit.js';
+
+/** A refusal by vote. The votes are its `cause`, since a handler or a filter may show the message. */
+export class Denial extends AccessDeniedException {
+  readonly remedy: Remedy | undefined;
+
+  constructor(place: string, attribute: Attribute, decision: Decision) {
+    const votes = describeVotes(attribute, decision).join('; ');
+    super(undefined, { cause: `${place} asks for ${String(attribute)}. ${votes}` });
+    this.remedy = decision.remedy;
+  }
+}
+
+export function anonymousToken(firewall = ''): Token {
+  return new Token('', null, firewall);
+}
+
+/** Holds a request against its rules and its `@IsGranted` decorators. All must pass. */
+@Injectable()
+export class AccessCheck {
+  constructor(
+    private readonly decider: AccessDecider,
+    private readonly subjects: Subjects,
+  ) {}
+
+  /** Without a `context` no handler is in sight, and what needs a subject is left to its guard. */
+  async denial(
+    visit: Visit,
+    policy: Policy,
+    context?: ExecutionContext,
+  ): Promise<Denial | undefined> {
+    const token = visit.login?.token ?? anonymousToken(visit.firewall.name);
+    const scope = visit.exchange;
+    for (const { place, attribute, public: open } of policy.rules) {
+      if (open) continue;
+      const decision = await this.decider.decide(attribute, { token, scope });
+      if (!decision.granted) return new Denial(place, attribute, decision);
+    }
+    let loaded: Map<SubjectSource, unknown> | undefined;
+    for (const { attribute, subject: source } of policy.requirements) {
+      if (source && !context) continue;
+      if (source && !loaded?.has(source)) {
+        (loaded ??= new Map()).set(source, await this.subjects.load(source, visit, context!));
+      }
+      const subject = source && loaded!.get(source);
+      const decision = await this.decider.decide(attribute, { token, subject, scope });
+      if (!decision.granted) return new Denial('@IsGranted', attribute, decision);
+    }
+    return undefined;
+  }
+}
