@@ -1,5 +1,5 @@
-import { hash as digest } from 'node:crypto';
-import { genSaltSync, hash, verify } from '@node-rs/bcrypt';
+import { hash as digest, randomBytes } from 'node:crypto';
+import { hash, verify } from '@node-rs/bcrypt';
 import type { HashScheme, StoredHash } from '../hash-scheme.js';
 
 export const BCRYPT_DEFAULT_COST = 12;
@@ -24,11 +24,11 @@ export class BcryptScheme implements HashScheme {
   }
 
   hash(raw: string): Promise<string> {
-    if (fits(raw)) return hash(raw, { cost: this.cost });
-    const random = genSaltSync({ cost: this.cost });
-    const salt =
-      random.slice(0, SALT_START) + PRE_HASHED + random.slice(SALT_START + PRE_HASHED.length);
-    return hash(preHash(raw), { salt });
+    if (fits(raw)) return hash(raw, this.cost);
+    const salt = randomBytes(16);
+    // These 36 bits read `sha512` in bcrypt's base64, whose alphabet is not the usual one.
+    salt.writeUIntBE(0xba373bdf80 + (salt[4]! & 0x0f), 0, 5);
+    return hash(preHash(raw), this.cost, salt);
   }
 
   read(encoded: string): StoredHash | undefined {
