@@ -47,7 +47,7 @@ function has(specimen: unknown, method: string): boolean {
 @Injectable()
 export class Injectables {
   private readonly needs: Need[] = [];
-  private readonly created = new Map<Class, unknown>();
+  private readonly created = new Map<ModuleRef, Map<Class, unknown>>();
   private readonly contexts = new WeakMap<object, ContextId>();
 
   constructor(
@@ -100,15 +100,24 @@ export class Injectables {
   }
 
   private async find(reference: unknown, user?: Class): Promise<Found> {
+    // A controller's own module comes first: another may bind the same name to other data.
+    const home = [...this.modules.values()].find(
+      (it) => user && (it.controllers.has(user) || it.providers.has(user)),
+    );
+    const moduleRef = home?.getProviderByKey<ModuleRef>(ModuleRef).instance ?? this.moduleRef;
     if (isExisting(reference)) {
       const token = reference.useExisting;
+      if (home?.providers.has(token)) return this.provided(token, true, moduleRef);
       if (this.isProvided(token)) return this.provided(token, false);
       throw new Error(`no module provides ${nameOf(reference)}, which useExisting names.`);
     }
     if (!isClass(reference)) return { resolver: () => reference, specimen: reference ?? null };
+    if (home?.providers.has(reference)) return this.provided(reference, true, moduleRef);
     if (this.isProvided(reference, Injectables)) return this.provided(reference, true);
     if (user && this.isProvided(reference)) return this.provided(reference, false);
-    const instance = this.created.get(reference) ?? (await this.create(reference, user));
+    const created = this.created.get(moduleRef) ?? new Map<Class, unknown>();
+    const instance = created.get(reference) ?? (await this.create(reference, moduleRef, user));
+    this.created.set(moduleRef, created.set(reference, instance));
     return { resolver: () => instance, specimen: instance };
   }
 
@@ -119,9 +128,13 @@ export class Injectables {
     );
   }
 
-  private provided(token: string | symbol | Class, strict: boolean): Found {
+  private provided(
+    token: string | symbol | Class,
+    strict: boolean,
+    moduleRef = this.moduleRef,
+  ): Found {
     if (this.moduleRef.introspect(token as Type).scope === Scope.DEFAULT) {
-      const instance: unknown = this.moduleRef.get(token, { strict });
+      const instance: unknown = moduleRef.get(token, { strict });
       return { resolver: () => instance, specimen: instance ?? null };
     }
     return {
@@ -130,14 +143,14 @@ export class Injectables {
         within(
           this.config.timeouts.provider,
           `The request-scoped ${nameOf(token)}`,
-          this.moduleRef.resolve(token, this.contextOf(request), { strict }),
+          moduleRef.resolve(token, this.contextOf(request), { strict }),
         ),
       specimen: typeof token === 'function' ? token.prototype : undefined,
     };
   }
 
   /** For classes that are not known in time to become providers: a decorator's, or `forRootAsync`'s. */
-  private async create(type: Class, user?: Class): Promise<unknown> {
+  private async create(type: Class, moduleRef: ModuleRef, user?: Class): Promise<unknown> {
     const options = Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) as
       { scope?: Scope } | undefined;
     if (options?.scope === Scope.REQUEST || LIFECYCLE_HOOKS.some((it) => has(type.prototype, it))) {
@@ -148,13 +161,7 @@ export class Injectables {
             : "List it in forRootAsync's extraProviders, or name it as { useExisting }."),
       );
     }
-    const home = [...this.modules.values()].find(
-      (it) => user && (it.controllers.has(user) || it.providers.has(user)),
-    );
-    const moduleRef = home?.getProviderByKey<ModuleRef>(ModuleRef).instance ?? this.moduleRef;
-    const instance: unknown = await moduleRef.create(type as unknown as Type);
-    this.created.set(type, instance);
-    return instance;
+    return moduleRef.create(type as unknown as Type);
   }
 
   /** Shares the request's context with a request-scoped controller, where there is one. */

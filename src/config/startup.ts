@@ -68,8 +68,10 @@ export class Startup {
   }
 
   private findSubjects(): void {
-    const { resolvers } = this.subjects;
+    const byController = this.subjects.resolvers;
     for (const { route, discovered } of this.table.listed) {
+      if (!byController.has(discovered.type)) byController.set(discovered.type, new Map());
+      const resolvers = byController.get(discovered.type)!;
       for (const { subject } of route.declared.requirements) {
         if (!subject || resolvers.has(subject)) continue;
         const place = `${route.name}: the subject of @IsGranted`;

@@ -1,7 +1,7 @@
 import { type ExecutionContext, HttpException, Injectable } from '@nestjs/common';
 import { UnavailableError } from '../errors/unavailable.error.js';
 import { within } from '../support/deadline.js';
-import { nameOf, type Resolver } from '../support/injectable.js';
+import { type Class, nameOf, type Resolver } from '../support/injectable.js';
 import type { SubjectResolver, SubjectSource } from './routes/requirement.js';
 import type { Visit } from './visit.js';
 
@@ -15,15 +15,15 @@ export class SubjectAnswer extends Error {
 /** Loads the subjects of `@IsGranted`. */
 @Injectable()
 export class Subjects {
-  /** Filled at start, for every `subject` in the app. */
-  readonly resolvers = new Map<SubjectSource, Resolver<SubjectResolver>>();
+  /** Filled at start. By controller, since two modules may wire one resolver to different data. */
+  readonly resolvers = new Map<Class, Map<SubjectSource, Resolver<SubjectResolver>>>();
 
   async load(
     source: SubjectSource,
     { exchange, firewall }: Visit,
     context: ExecutionContext,
   ): Promise<unknown> {
-    const resolver = await this.resolvers.get(source)!(exchange);
+    const resolver = await this.resolvers.get(context.getClass())!.get(source)!(exchange);
     try {
       return await within(
         firewall.timeout,
