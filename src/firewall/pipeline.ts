@@ -56,7 +56,13 @@ export class Pipeline {
     const answer = visit.identified ? undefined : await identify(visit, policy.public);
     if (answer) return answer;
     visit.identified = true;
-    if (!visit.login && !policy.public) return askToLogIn(visit);
+    if (!visit.login && !policy.public) {
+      visit.notes?.push(
+        'a login is required',
+        ...policy.rules.map((it) => `${it.label} asks for ${String(it.attribute)}`),
+      );
+      return askToLogIn(visit);
+    }
     const denial = await this.access.denial(visit, policy, context);
     return denial && deny(visit, denial);
   }

@@ -75,7 +75,9 @@ export class Visit {
   explain(answer: Response): Response {
     if (!this.notes) return answer;
     const { name, reporter } = this.firewall;
-    const user = this.login ? `user ${quote(this.login.token.username)}` : 'no user';
+    const user = this.login
+      ? `user ${quote(this.login.token.username)}, logged in by ${this.login.mechanism}`
+      : 'no user';
     return reporter.explain(this.exchange, answer, [`firewall ${name}, ${user}`, ...this.notes]);
   }
 }

@@ -6,6 +6,8 @@ import type { Area } from './area.js';
 export class Rule {
   /** Whether it lifts the need for a login. */
   readonly public: boolean;
+  /** `accessControl[0] (^/admin)` */
+  readonly label: string;
 
   constructor(
     /** `accessControl[0]` */
@@ -14,6 +16,7 @@ export class Rule {
     readonly attribute: Attribute,
   ) {
     this.public = leavesOf(attribute).includes(PUBLIC_ACCESS);
+    this.label = `${place} (${area.pattern.source})`;
   }
 }
 

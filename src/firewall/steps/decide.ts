@@ -12,11 +12,19 @@ import type { Visit } from '../visit.js';
 /** A refusal by vote. The votes are its `cause`, since a handler or a filter may show the message. */
 export class Denial extends AccessDeniedException {
   readonly remedy: Remedy | undefined;
+  readonly #lines: readonly string[];
 
   constructor(place: string, attribute: Attribute, decision: Decision) {
-    const votes = describeVotes(attribute, decision).join('; ');
-    super(undefined, { cause: `${place} asks for ${String(attribute)}. ${votes}` });
+    const demand = `${place} asks for ${String(attribute)}`;
+    const votes = describeVotes(attribute, decision);
+    super(undefined, { cause: `${demand}. ${votes.join('; ')}` });
     this.remedy = decision.remedy;
+    this.#lines = [`${demand}: denied`, ...votes.map((it) => `  ${it}`)];
+  }
+
+  /** The same, for a debug log: the demand, and each vote under it. */
+  get lines(): readonly string[] {
+    return this.#lines;
   }
 }
 
@@ -40,10 +48,10 @@ export class AccessCheck {
   ): Promise<Denial | undefined> {
     const token = visit.login?.token ?? anonymousToken(visit.firewall.name);
     const scope = visit.exchange;
-    for (const { place, attribute, public: open } of policy.rules) {
-      if (open) continue;
-      const decision = await this.decider.decide(attribute, { token, scope });
-      if (!decision.granted) return new Denial(place, attribute, decision);
+    for (const { label, attribute, public: open } of policy.rules) {
+      const decision = open ? undefined : await this.decider.decide(attribute, { token, scope });
+      if (decision && !decision.granted) return new Denial(label, attribute, decision);
+      visit.notes?.push(`${label} asks for ${String(attribute)}: granted`);
     }
     let loaded: Map<SubjectSource, unknown> | undefined;
     for (const { attribute, subject: source } of policy.requirements) {
@@ -54,6 +62,7 @@ export class AccessCheck {
       const subject = source && loaded!.get(source);
       const decision = await this.decider.decide(attribute, { token, subject, scope });
       if (!decision.granted) return new Denial('@IsGranted', attribute, decision);
+      visit.notes?.push(`@IsGranted asks for ${String(attribute)}: granted`);
     }
     return undefined;
   }

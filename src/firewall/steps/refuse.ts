@@ -43,7 +43,7 @@ export async function askToLogIn(
 export async function deny(visit: Visit, error: AccessDeniedException): Promise<Response> {
   const { exchange, firewall, login } = visit;
   const reason = typeof error.cause === 'string' ? error.cause : error.message;
-  visit.notes?.push(reason);
+  visit.notes?.push(...(error instanceof Denial ? error.lines : [`the app threw: ${reason}`]));
   if (!login || (error instanceof Denial && error.remedy === 'login')) return askToLogIn(visit);
   visit.emit('access_denied', { username: login.token.username, reason });
 
