@@ -232,7 +232,7 @@ describe('verifyCredentials', () => {
 
   it('spends one hash on an unknown name, at the cost of the stored hashes once it has seen one', async () => {
     const work: string[] = [];
-    const stored = await bcrypt.hash('pw', { cost: 4 });
+    const stored = await bcrypt.hash('pw', 4);
     const { read } = BcryptScheme.prototype;
     jest
       .spyOn(BcryptScheme.prototype, 'hash')

@@ -23,7 +23,12 @@ export class BcryptScheme implements HashScheme {
     this.weak = cost < 10;
   }
 
-  hash(raw: string): Promise<string> {
+  async hash(raw: string): Promise<string> {
+    // The library writes `$2y$`, PHP's name for the same thing. Every implementation reads `$2b$`.
+    return (await this.compute(raw)).replace(/^\$2y/, '$$2b');
+  }
+
+  private compute(raw: string): Promise<string> {
     if (fits(raw)) return hash(raw, this.cost);
     const salt = randomBytes(16);
     // These 36 bits read `sha512` in bcrypt's base64, whose alphabet is not the usual one.
