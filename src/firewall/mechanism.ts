@@ -70,6 +70,8 @@ export interface MechanismParts {
   createToken?(request: SecurityRequest): Awaitable<Token | null | undefined>;
   /** Its `WWW-Authenticate` value for a 401. `error` is its own failure, if it had one. */
   challenge?(error: AuthenticationException | undefined): string | undefined;
+  /** Where a request carries its credentials, for `applySecurity`. A session needs none. */
+  readonly securityScheme?: SecurityScheme | undefined;
   /** Paths that the module serves for it. */
   readonly endpoints?: readonly Endpoint[];
   /** How a login at one of its endpoints ends. */
@@ -81,7 +83,26 @@ export interface Endpoint {
   readonly method: 'GET' | 'POST';
   /** The full path, literal. */
   readonly path: string;
+  /** With it, `applySecurity` lists the endpoint in the OpenAPI document. */
+  readonly operation?: Operation;
   handle(request: SecurityRequest): Awaitable<Response>;
+}
+
+/** An OpenAPI Security Scheme Object. */
+export type SecurityScheme = { readonly description?: string } & (
+  | { readonly type: 'apiKey'; readonly in: 'header' | 'query' | 'cookie'; readonly name: string }
+  | { readonly type: 'http'; readonly scheme: string; readonly bearerFormat?: string }
+  | { readonly type: 'oauth2'; readonly flows: object }
+  | { readonly type: 'openIdConnect'; readonly openIdConnectUrl: string }
+);
+
+/** An OpenAPI Operation Object. The firewall adds its own 403. */
+export interface Operation {
+  readonly summary?: string;
+  readonly description?: string;
+  readonly parameters?: readonly object[];
+  readonly requestBody?: object;
+  readonly responses: Readonly<Record<string, object>>;
 }
 
 /** A browser's login: it starts a session and ends in a redirect. */

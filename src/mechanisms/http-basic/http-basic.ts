@@ -30,6 +30,7 @@ export function httpBasic(options?: HttpBasicOptions): Mechanism {
       const authenticator = passwordAuthenticator(context);
       return {
         authenticator,
+        securityScheme: { type: 'http', scheme: 'basic' },
         challenge: () => `Basic realm=${config.realm}, charset="UTF-8"`,
         createToken(request) {
           const match = /^basic(?: +(.*))?$/is.exec(request.header('authorization') ?? '');

@@ -12,6 +12,12 @@ export interface JsonLoginOptions extends MechanismOptions {
   checkPath?: string;
 }
 
+const ANSWER = {
+  type: 'object',
+  required: ['username', 'roles'],
+  properties: { username: { type: 'string' }, roles: { type: 'array', items: { type: 'string' } } },
+};
+
 /** A login by JSON that starts a session, and answers `{ username, roles }`. */
 export function jsonLogin(options?: JsonLoginOptions): Mechanism {
   return defineMechanism({
@@ -22,7 +28,7 @@ export function jsonLogin(options?: JsonLoginOptions): Mechanism {
       const authenticator = passwordAuthenticator(context);
       return {
         authenticator,
-        endpoints: [passwordEndpoint(checkPath, context, authenticator)],
+        endpoints: [passwordEndpoint(checkPath, context, authenticator, ANSWER)],
         login: {
           kind: 'api',
           session: true,

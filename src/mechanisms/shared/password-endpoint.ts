@@ -4,15 +4,31 @@ import { failure } from '../../http/responses.js';
 import type { Resolver } from '../../support/injectable.js';
 import { passwordAttempt, type SimpleFormAuthenticator } from './password-authenticator.js';
 
-/** Where a program posts `username` and `password`. */
+const CREDENTIALS = {
+  type: 'object',
+  required: ['username', 'password'],
+  properties: { username: { type: 'string' }, password: { type: 'string', format: 'password' } },
+};
+
+/** Where a program posts `username` and `password`. `answer` is the JSON schema of a success. */
 export function passwordEndpoint(
   path: string,
   context: MechanismContext,
   authenticator: Resolver<SimpleFormAuthenticator>,
+  answer: object,
 ): Endpoint {
   return {
     method: 'POST',
     path,
+    operation: {
+      summary: 'Log in',
+      requestBody: { required: true, content: { 'application/json': { schema: CREDENTIALS } } },
+      responses: {
+        200: { description: 'Logged in.', content: { 'application/json': { schema: answer } } },
+        400: { description: 'A field is missing or is not a string.' },
+        401: { description: 'The login was refused.' },
+      },
+    },
     handle(request) {
       const username = field(request, 'username');
       const password = field(request, 'password');

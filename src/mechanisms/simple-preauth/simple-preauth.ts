@@ -1,11 +1,13 @@
+import * as v from 'valibot';
 import type { Authenticator } from '../../authentication/authenticator.js';
 import type { Token } from '../../authentication/token.js';
-import type { Mechanism, MechanismOptions } from '../../firewall/mechanism.js';
+import type { Mechanism, MechanismOptions, SecurityScheme } from '../../firewall/mechanism.js';
 import type { SecurityRequest } from '../../http/security-request.js';
 import { andThen, type Awaitable } from '../../support/awaitable.js';
 import { type Injected, nameOf } from '../../support/injectable.js';
 import { injected } from '../../support/options.js';
 import { defineMechanism } from '../shared/define.js';
+import { securityScheme } from '../shared/security-scheme.js';
 
 /** Your own logic for credentials that come with every request. */
 export interface SimplePreAuthenticator extends Authenticator {
@@ -16,6 +18,8 @@ export interface SimplePreAuthenticator extends Authenticator {
 /** Options of `simplePreauth`. */
 export interface SimplePreauthOptions extends MechanismOptions {
   authenticator: Injected<SimplePreAuthenticator>;
+  /** Where the credentials go, for OpenAPI: `{ type: 'apiKey', in: 'header', name: 'x-api-key' }`. */
+  securityScheme?: SecurityScheme;
 }
 
 /** Runs your own authenticator on each request that has no session. It never starts one. */
@@ -23,9 +27,9 @@ export function simplePreauth(options: SimplePreauthOptions): Mechanism {
   return defineMechanism({
     name: `simplePreauth(${nameOf(options?.authenticator)})`,
     options,
-    entries: { authenticator: injected },
+    entries: { authenticator: injected, securityScheme: v.optional(securityScheme) },
     injects: [options?.authenticator],
-    setup(_config, context) {
+    setup(config, context) {
       const authenticator = context.inject(options.authenticator, [
         'createToken',
         'supportsToken',
@@ -33,6 +37,7 @@ export function simplePreauth(options: SimplePreauthOptions): Mechanism {
       ]);
       return {
         authenticator,
+        securityScheme: config.securityScheme,
         users: 'optional',
         createToken: (request) =>
           andThen(authenticator(request), (it) => it.createToken(request, context.firewall)),

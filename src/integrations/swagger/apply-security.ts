@@ -1,0 +1,101 @@
+import type { INestApplication } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
+import type { OpenAPIObject } from '@nestjs/swagger';
+import { SecurityConfigurationError } from '../../errors/security-configuration.error.js';
+import type { FirewallContext } from '../../firewall/firewall-context.js';
+import { FirewallMap } from '../../firewall/firewall-map.js';
+import { Policies } from '../../firewall/routes/policies.js';
+import type { Policy } from '../../firewall/routes/policy.js';
+import { RouteDiscovery } from '../../firewall/routes/route-discovery.js';
+import { RouteTable } from '../../firewall/routes/route-table.js';
+import type { Route } from '../../firewall/routes/route.js';
+import { PlatformHost } from '../../http/platform-host.js';
+import { isRecord } from '../../support/options.js';
+import { findProvider } from '../find-provider.js';
+import { addEndpoints } from './endpoints.js';
+import { matchOperations } from './operations.js';
+import { addRefusals, admitsAnonymous, canAskToLogIn, canForbid } from './refusals.js';
+import { Schemes } from './schemes.js';
+
+/**
+ * Fills in each operation's security schemes, 401 and 403 from the firewalls, and adds the JSON
+ * login paths. It changes the document and returns it; what you wrote there is kept. Call it after
+ * `setGlobalPrefix` and `enableVersioning`, before or after the app starts.
+ */
+export function applySecurity<Document extends OpenAPIObject>(
+  app: INestApplication,
+  document: Document,
+): Document {
+  if (!isRecord(document?.paths)) {
+    throw new TypeError(
+      'applySecurity: expected the app, then what SwaggerModule.createDocument returns.',
+    );
+  }
+  const firewalls = findProvider(
+    app,
+    FirewallMap,
+    'applySecurity: the app has no firewalls. Import SecurityModule.forRoot(...).',
+  );
+  const table = currentRoutes(app, firewalls);
+  const prefix = app
+    .get(ApplicationConfig)
+    .getGlobalPrefix()
+    .replace(/^\/*(.*?)\/*$/, '/$1');
+  const { matches, omitted } = matchOperations(
+    document,
+    table.listed,
+    prefix,
+    app.get(PlatformHost).platform!,
+  );
+  const schemes = new Schemes(document, firewalls.all);
+
+  const shown = new Set<FirewallContext>();
+  for (const { operation, method, routes } of matches) {
+    const possible = routes.flatMap((route) => policiesOf(route, method));
+    const guards = new Set(possible.flatMap((it) => it.firewall ?? []));
+    for (const firewall of guards) shown.add(firewall);
+    if (guards.size > 0 && !operation.security) {
+      const ways = [...guards].flatMap((it) => schemes.requirementsOf(it));
+      if (routes.some((route) => admitsAnonymous(route.typicalPolicy(method)))) ways.push({});
+      // An empty list would claim that no login is needed.
+      if (ways.length > 0) operation.security = ways;
+    }
+    addRefusals(
+      operation,
+      possible.some(canAskToLogIn),
+      possible.some((it) => canForbid(it, method)),
+    );
+  }
+
+  // A document for part of the app must not advertise the logins of the other parts.
+  const routed = new Set(
+    table.listed
+      .flatMap(({ route }) => route.methods.flatMap((it) => policiesOf(route, it)))
+      .map((it) => it.firewall),
+  );
+  addEndpoints(
+    document,
+    firewalls.all.filter((it) => shown.has(it) || !routed.has(it)),
+    omitted,
+  );
+  return document;
+}
+
+/** A table of its own: the guard's is built at start, and must not be settled before that. */
+function currentRoutes(app: INestApplication, firewalls: FirewallMap): RouteTable {
+  const table = new RouteTable(app.get(RouteDiscovery), app.get(Policies), app.get(PlatformHost));
+  table.build();
+  for (const { route } of table.listed) {
+    const name = route.declared.firewall;
+    if (name === undefined || firewalls.find(name)) continue;
+    throw new SecurityConfigurationError(
+      `${route.name}: @Firewall('${name}') ${firewalls.unknown(name)}`,
+    );
+  }
+  return table;
+}
+
+function policiesOf(route: Route, method: string): Policy[] {
+  const source = route.source(method);
+  return typeof source === 'function' ? source.possible() : [source];
+}

@@ -1,0 +1,1 @@
+export { applySecurity } from './integrations/swagger/apply-security.js';
