@@ -12,8 +12,6 @@ export const ENTRY_POINTS = Object.keys(manifest.exports)
 export interface Flavour {
   nest: number;
   type: 'module' | 'commonjs';
-  /** What the entry points need beyond Nest itself: their optional peers. */
-  peers?: string[];
 }
 
 export async function pack(directory: string): Promise<string> {
@@ -36,14 +34,14 @@ export async function gitUrl(directory: string): Promise<string> {
 
 /** Makes an app as a user would: installs the package, hashes alice's password, compiles `app/`. */
 export async function createApp(directory: string, source: string, flavour: Flavour) {
-  const { nest, type, peers = [] } = flavour;
+  const { nest, type } = flavour;
   const write = (name: string, value: object) =>
     writeFileSync(join(directory, name), JSON.stringify(value));
   mkdirSync(directory);
   write('package.json', { private: true, type });
   await run(directory, [
-    ...['npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source, ...peers],
-    ...['common', 'core', 'platform-express', 'platform-fastify'].map(
+    ...['npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source],
+    ...['common', 'core', 'platform-express', 'platform-fastify', 'swagger'].map(
       (name) => `@nestjs/${name}@${nest}`,
     ),
     ...['reflect-metadata', 'rxjs', 'typescript', '@types/node'].map(

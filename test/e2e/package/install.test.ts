@@ -78,6 +78,27 @@ describe.each(INSTALLS)('from $from, on Nest $nest as $type', ({ from, ...flavou
         await client.get('/admin/me').expect(401);
       });
 
+      const report = () => JSON.parse(/^report (.+)/m.exec(server.output())[1]);
+
+      it('fills in the OpenAPI document before the app starts', () => {
+        const { paths } = report().document;
+        const guarded = Object.keys(paths).filter((path) => path !== '/admin/status');
+        expect(guarded).toEqual(expect.arrayContaining(['/admin/me', '/reports']));
+        for (const path of guarded) {
+          expect([path, paths[path].get.security]).toEqual([
+            path,
+            [{ main_session: [] }, { main_basic: [] }],
+          ]);
+        }
+        expect(paths['/admin/status'].get.security).toContainEqual({});
+      });
+
+      it('offers the test kit without Jest or @nestjs/testing', async () => {
+        const { matrix, headers } = report();
+        expect(matrix['GET /reports']).toEqual({ anonymous: 'denied', bob: 'allowed' });
+        await request(server.url).get('/admin/me').set(headers).expect(200, { username: 'bob' });
+      });
+
       it('logs in with HTTP Basic', async () => {
         await request(server.url).get('/admin/me').set(basic()).expect(200, { username: 'alice' });
       });

@@ -3,6 +3,7 @@ import { Controller, Get, Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import {
   CurrentUser,
   EncoderFactory,
@@ -19,6 +20,8 @@ import {
   UsernamePasswordToken,
   type UserProvider,
 } from 'nestjs-firewall';
+import { applySecurity } from 'nestjs-firewall/swagger';
+import { accessMatrix, actingAs, SecurityTestingModule } from 'nestjs-firewall/testing';
 
 @Injectable()
 class FormAuthenticator implements SimpleFormAuthenticator {
@@ -60,6 +63,7 @@ class AppController {
 
 @Module({
   imports: [
+    SecurityTestingModule,
     SecurityModule.forRoot({
       providers: { json: { file: 'users.json' } },
       firewalls: {
@@ -78,7 +82,14 @@ async function bootstrap() {
   const adapter = process.env.PLATFORM === 'fastify' ? new FastifyAdapter() : new ExpressAdapter();
   const app = await NestFactory.create(AppModule, adapter, { logger: ['error', 'warn'] });
   if (process.env.USE_FIREWALL) useFirewall(app);
+  const document = applySecurity(
+    app,
+    SwaggerModule.createDocument(app, new DocumentBuilder().build()),
+  );
   await app.listen(0, '127.0.0.1');
+  const bob = { username: 'bob', roles: [] };
+  const matrix = await accessMatrix(app, { anonymous: null, bob });
+  console.log(`report ${JSON.stringify({ document, matrix, headers: actingAs(app, bob) })}`);
   console.log(await app.getUrl());
 }
 

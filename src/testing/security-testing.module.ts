@@ -1,0 +1,48 @@
+import { type INestApplicationContext, Module } from '@nestjs/common';
+import { FirewallMap } from '../firewall/firewall-map.js';
+import { findProvider } from '../integrations/find-provider.js';
+import { digest, randomSecret } from '../support/secrets.js';
+import type { SecurityUser } from '../users/security-user.js';
+import { checkUser, standIn } from './stand-in.js';
+
+const HEADER = 'x-acting-as';
+
+/** The users that one app's tests act as, by the digest of their header. */
+class Cast extends Map<string, SecurityUser> {}
+
+/** Import it beside your root module in a test, to allow `actingAs`. */
+@Module({ providers: [{ provide: Cast, useFactory: () => new Cast() }] })
+export class SecurityTestingModule {}
+
+/**
+ * Headers that make a request this user's, in every firewall of this app and in no other app.
+ * Account checks and authorization still apply. For null there are none, so the request is anonymous.
+ */
+export function actingAs(
+  app: INestApplicationContext,
+  user: SecurityUser | null,
+): Record<string, string> {
+  const cast = findProvider(
+    app,
+    Cast,
+    "actingAs: this app does not allow it. Add SecurityTestingModule to the test module's imports.",
+  );
+  const firewalls = findProvider(
+    app,
+    FirewallMap,
+    'actingAs: the app has no firewalls. Import SecurityModule.forRoot(...).',
+  );
+  checkUser(user, 'actingAs');
+  if (!user) return {};
+
+  // Only now, so that the import alone changes nothing.
+  for (const firewall of firewalls.all) {
+    firewall.standIn ??= (exchange) => {
+      const actor = cast.get(digest(exchange.header(HEADER) ?? ''));
+      return actor && standIn(firewall, actor, exchange);
+    };
+  }
+  const secret = randomSecret();
+  cast.set(digest(secret), user);
+  return { [HEADER]: secret };
+}
