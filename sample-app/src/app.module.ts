@@ -1,7 +1,11 @@
 import { Module } from '@nestjs/common';
 import { SecurityModule, simpleForm, simplePreauth, User } from 'nestjs-firewall';
 import { HoursModule } from './hours/hours.module.js';
+import { NotesController } from './notes/notes.controller.js';
+import { NoteVoter } from './notes/note.voter.js';
+import { Notes } from './notes/notes.js';
 import { AdminController } from './pages/admin.controller.js';
+import { deniedPage } from './pages/denied.js';
 import { HomeController } from './pages/home.controller.js';
 import { ApiKeyAuthenticator } from './security/api-key.authenticator.js';
 import { TimeAuthenticator } from './security/time.authenticator.js';
@@ -15,6 +19,9 @@ import { Users } from './security/users.js';
       providers: { users: Users },
       // One pass of MD5 stands for a legacy user base. A new app omits `encoders`, for argon2id.
       encoders: [{ user: User, algorithm: 'md5', iterations: 0, encodeAsBase64: false }],
+      roleHierarchy: { ROLE_ADMIN: ['ROLE_USER'] },
+      accessControl: [{ path: '^/admin/settings', roles: ['ROLE_ADMIN'] }],
+      voters: [NoteVoter],
       firewalls: {
         secured_area: {
           pattern: '^/admin',
@@ -27,11 +34,13 @@ import { Users } from './security/users.js';
               defaultTargetPath: '/admin/foo',
             }),
           ],
+          accessDeniedHandler: deniedPage,
           logout: { path: '/logout', target: '/' },
         },
       },
     }),
   ],
-  controllers: [HomeController, AdminController],
+  controllers: [HomeController, AdminController, NotesController],
+  providers: [Notes],
 })
 export class AppModule {}

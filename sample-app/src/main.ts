@@ -20,6 +20,7 @@ async function bootstrap(): Promise<void> {
 The sample app is at ${url}. Logins are open ${app.get(LoginHours).describe()}.
 
   In a browser:     ${url}/admin/foo  (user foo, password bar)
+  As an admin:      ${url}/admin/settings  (user admin, password baz)
   With an API key:  curl '${url}/admin/foo?apikey=37b51d194a7513e45b56f6524f2d51f2'
   With hours:       LOGIN_HOURS=14-16 npm start
 `);

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { accessMatrix, actingAs, SecurityTestingModule } from 'nestjs-firewall/testing';
 import { AppModule } from '../../sample-app/src/app.module.js';
 import { Clock } from '../../sample-app/src/hours/clock.js';
 import { readHours, readPort } from '../../sample-app/src/settings.js';
@@ -7,6 +8,8 @@ import { HTML } from '../support/fixtures.js';
 
 const KEY = '37b51d194a7513e45b56f6524f2d51f2';
 const FOO = { username: 'foo', roles: ['ROLE_USER'] };
+
+const ADMIN = { username: 'admin', roles: ['ROLE_ADMIN'] };
 
 const environment = process.env;
 beforeEach(() => void (process.env = { ...environment }));
@@ -20,7 +23,7 @@ describe.each(PLATFORMS)('the sample app on %s', (platform) => {
     process.env.LOGIN_HOURS = hours;
     const clock = { now: () => new Date(`2030-01-01T${time}Z`) };
     return startApp(platform, {
-      imports: [AppModule],
+      imports: [AppModule, SecurityTestingModule],
       override: (builder) => builder.overrideProvider(Clock).useValue(clock),
     });
   }
@@ -101,6 +104,57 @@ describe.each(PLATFORMS)('the sample app on %s', (platform) => {
     await client.get(`/admin/foo?apikey=${KEY}`).expect(open ? 200 : 403);
     await logIn(client).expect(open ? 302 : 403);
     await client.get('/admin/foo').expect(open ? 200 : 401);
+  });
+
+  it('shows the settings to the admin, and a page that says no to foo', async () => {
+    const { browser } = await start();
+    const [admin, foo] = [browser(), browser()];
+    await logIn(admin, 'admin', 'baz');
+    await logIn(foo);
+    await admin.get('/admin/settings').expect(200, { hours: 'all day' });
+    await foo
+      .get('/admin/settings')
+      .set(HTML)
+      .expect(403, /<h1>Access denied/);
+  });
+
+  it('lets only its owner edit a note, and keeps the note as text', async () => {
+    const { app, http } = await start();
+    const edit = (user: any, text: unknown, id = 1) =>
+      http.post(`/admin/notes/${id}`).set(actingAs(app, user)).send({ text });
+    await edit(FOO, '"><b>').expect(200, { owner: 'foo', text: '"><b>' });
+    await edit(ADMIN, 'taken').expect(403);
+    await edit(null, 'taken').expect(401);
+    await edit(FOO, 'taken', 2).expect(403);
+    await edit(FOO, 'new', 3).expect(404);
+    await edit(FOO, ['x']).expect(400);
+    await edit(FOO, 'x'.repeat(201)).expect(400);
+    await http
+      .get('/admin/notes/1')
+      .set(actingAs(app, FOO))
+      .set(HTML)
+      .expect(200, /value="&#34;&#62;&#60;b&#62;"/);
+  });
+
+  it('opens each route to those it is meant for', async () => {
+    const { app } = await start();
+    const matrix = await accessMatrix(app, { anonymous: null, foo: FOO, admin: ADMIN });
+    expect(
+      String(matrix)
+        .split('\n')
+        .map((line) => line.split(/ {2,}/).join(' | ')),
+    ).toEqual([
+      'ROUTE | anonymous | foo | admin',
+      'GET / | allowed | allowed | allowed',
+      'GET /admin | denied | allowed | allowed',
+      'GET /admin/foo | denied | allowed | allowed',
+      'POST /admin/login_check | allowed | allowed | allowed',
+      'GET /admin/notes/:id | denied | depends on subject | depends on subject',
+      'POST /admin/notes/:id | denied | depends on subject | depends on subject',
+      'GET /admin/settings | denied | denied | allowed',
+      'GET /login | allowed | allowed | allowed',
+      'POST /logout | allowed | allowed | allowed',
+    ]);
   });
 
   it('tells the hours when it is closed', async () => {

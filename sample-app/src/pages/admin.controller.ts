@@ -1,5 +1,6 @@
 import { Controller, Get, UseInterceptors } from '@nestjs/common';
 import { CurrentToken, CurrentUser, PreAuthenticatedToken, Token, User } from 'nestjs-firewall';
+import { LoginHours } from '../hours/login-hours.js';
 import { html } from './html.js';
 import { PageInterceptor } from './page.interceptor.js';
 import type { Page } from './page.js';
@@ -8,6 +9,8 @@ import type { Page } from './page.js';
 @Controller('admin')
 @UseInterceptors(PageInterceptor)
 export class AdminController {
+  constructor(private readonly hours: LoginHours) {}
+
   @Get(['', 'foo'])
   foo(@CurrentUser() { username, roles }: User, @CurrentToken() token: Token): Page {
     const leave =
@@ -19,7 +22,26 @@ export class AdminController {
       data: { username, roles },
       content: html`
         <p>You are in <code>${token.providerKey}</code> with <code>${roles.join(', ')}</code>.</p>
+        <ul>
+          <li><a href="/admin/settings">Settings</a>, for admins only</li>
+          <li><a href="/admin/notes/1">Edit foo's note</a>, for its owner only</li>
+          <li><a href="/admin/notes/2">Edit admin's note</a>, for its owner only</li>
+        </ul>
         ${leave}
+      `,
+    };
+  }
+
+  /** The rule in `accessControl` keeps this for admins. */
+  @Get('settings')
+  settings(): Page {
+    const hours = this.hours.describe();
+    return {
+      title: 'Settings',
+      data: { hours },
+      content: html`
+        <p>Only admins see this page. Logins are open ${hours}.</p>
+        <p><a href="/admin">Back</a></p>
       `,
     };
   }

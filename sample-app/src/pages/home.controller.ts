@@ -36,7 +36,10 @@ export class HomeController {
       data: { error, lastUsername },
       content: html`
         ${error && html`<p role="alert">${error}</p>`}
-        <p>Try the user <code>foo</code> with the password <code>bar</code>.</p>
+        <p>
+          Try the user <code>foo</code> with the password <code>bar</code>, or
+          <code>admin</code> with <code>baz</code>.
+        </p>
         <form method="post" action="/admin/login_check">
           <label for="username">Username</label>
           <input
