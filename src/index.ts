@@ -64,8 +64,9 @@ export { EncoderFactory } from './passwords/encoder-factory.js';
 export type { EncoderOptions } from './passwords/encoder-options.js';
 export type { PasswordEncoder } from './passwords/password-encoder.js';
 
+export { type SessionInfo, Sessions } from './session/sessions.js';
 export { memoryStore } from './store/memory-store.js';
-export type { SecurityStore } from './store/security-store.js';
+export type { RecordOptions, SecurityStore } from './store/security-store.js';
 
 export { AccessDeniedException } from './errors/access-denied.exception.js';
 export {

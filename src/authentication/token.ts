@@ -1,5 +1,14 @@
 import type { SecurityUser } from '../users/security-user.js';
 
+/** How a login came about, which only the firewall can say. */
+export interface Assurance {
+  /** When the credentials were given, in milliseconds since the epoch. */
+  readonly at: number;
+  /** Whether remember-me stood in for the credentials. */
+  readonly remembered?: boolean | undefined;
+  readonly impersonator?: { readonly token: Token } | undefined;
+}
+
 /**
  * A claim to be someone, or the proof of it. It is authenticated only when it was made with a user
  * object and a list of roles, which may be empty.
@@ -15,6 +24,7 @@ export class Token<Credentials = unknown> {
   readonly authenticated: boolean;
   /** Your own data. A session keeps it as JSON, as it was at login. */
   attributes: Record<string, unknown> = {};
+  #assurance: Assurance | undefined;
 
   constructor(
     userOrName: SecurityUser | string,
@@ -31,6 +41,21 @@ export class Token<Credentials = unknown> {
     this.providerKey = providerKey;
     this.authenticated = user !== null && Array.isArray(roles);
     this.roles = this.authenticated ? [...roles!] : [];
+  }
+
+  /** The token of the real user, while this one's user is being impersonated. */
+  get impersonator(): Token | null {
+    return this.#assurance?.impersonator?.token ?? null;
+  }
+
+  /** @internal */
+  static assuranceOf(token: Token): Assurance | undefined {
+    return token.#assurance;
+  }
+
+  /** @internal */
+  static assure(token: Token, assurance: Assurance): void {
+    token.#assurance = assurance;
   }
 
   /** Called when authentication ends. A subclass with more secrets should erase them too. */

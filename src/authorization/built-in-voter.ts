@@ -1,4 +1,4 @@
-import type { Token } from '../authentication/token.js';
+import { Token } from '../authentication/token.js';
 import { PUBLIC_ACCESS } from './attribute.js';
 import type { RoleHierarchy } from './role-hierarchy.js';
 
@@ -15,17 +15,26 @@ export interface Ballot {
 
 const GRANTED: Ballot = { granted: true };
 const OPEN: Ballot = { granted: true, final: true };
-const ANONYMOUS: Ballot = {
-  granted: false,
-  reason: 'nobody is logged in',
-  remedy: 'login',
-  final: true,
-};
+const ANONYMOUS = lacking('nobody is logged in', 'login');
+
+function lacking(reason: string, remedy?: Remedy): Ballot {
+  return { granted: false, reason, remedy, final: true };
+}
 
 /** The attributes that ask how someone logged in. Each is given an authenticated token. */
 const LOGIN_FACTS = new Map<string, (token: Token) => Ballot>([
   ['IS_AUTHENTICATED', () => GRANTED],
-  ['IS_AUTHENTICATED_FULLY', () => GRANTED],
+  [
+    'IS_AUTHENTICATED_FULLY',
+    (token) =>
+      Token.assuranceOf(token)?.remembered
+        ? lacking('the user is only remembered', 'login')
+        : GRANTED,
+  ],
+  [
+    'IS_IMPERSONATOR',
+    (token) => (token.impersonator ? GRANTED : lacking('nobody is being impersonated')),
+  ],
 ]);
 
 export const BUILT_IN_ATTRIBUTES = [PUBLIC_ACCESS, ...LOGIN_FACTS.keys()];

@@ -3,6 +3,7 @@ import { AccountChecks, type UserChecker } from '../authentication/account-check
 import { AuthenticationManager } from '../authentication/authentication-manager.js';
 import { AuthenticatorRegistry } from '../authentication/authenticator-registry.js';
 import { Identities } from '../authentication/identities.js';
+import { AccessDecider } from '../authorization/access-decider.js';
 import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
 import {
   type FirewallContext,
@@ -15,17 +16,22 @@ import type { Mechanism } from '../firewall/mechanism.js';
 import { Reporter } from '../firewall/reporter.js';
 import { PathPattern } from '../firewall/routes/path-pattern.js';
 import { login } from '../firewall/steps/login.js';
+import { RememberMe } from '../firewall/steps/remember-me.js';
+import { SwitchUser } from '../firewall/steps/switch-user.js';
+import { LoginThrottle } from '../firewall/throttle/login-throttle.js';
 import { Visit } from '../firewall/visit.js';
+import { LoginRecords } from '../session/login-records.js';
 import { SessionManager } from '../session/session-manager.js';
 import { sessionSchema } from '../session/session-options.js';
-import { sessionRecords } from '../session/session-record.js';
+import { TokenFamilies } from '../session/token-families.js';
 import { GuardedStore } from '../store/guarded-store.js';
 import type { Resolver } from '../support/injectable.js';
 import { parseOptions } from '../support/options.js';
+import { UserDirectory } from '../users/user-directory.js';
 import type { UserSource } from '../users/user-source.js';
 import { Injectables } from './injectables.js';
 import { type FirewallConfig, SECURITY_CONFIG, type SecurityConfig } from './options-schema.js';
-import { buildSources, unknownProvider } from './user-sources.js';
+import { unknownProvider } from './user-sources.js';
 
 function mistake(place: string, message: string): Error {
   return new SecurityConfigurationError(`${place}: ${message}`);
@@ -42,8 +48,11 @@ export class FirewallBuilder {
     private readonly registry: AuthenticatorRegistry,
     private readonly store: GuardedStore,
     private readonly reporter: Reporter,
+    private readonly records: LoginRecords,
+    private readonly decider: AccessDecider,
+    directory: UserDirectory,
   ) {
-    this.sources = buildSources(config, injectables);
+    this.sources = directory.sources;
   }
 
   build(): FirewallMap {
@@ -79,15 +88,9 @@ export class FirewallBuilder {
     );
     const checks = new AccountChecks(checker, timeout);
     const identities = new Identities(name, this.sources, checks);
-    const sessions =
-      security && !stateless
-        ? new SessionManager(
-            name,
-            config.session ?? parseOptions(sessionSchema, {}, place),
-            sessionRecords(this.store),
-            identities,
-          )
-        : undefined;
+    const state =
+      security && !stateless ? this.stateful(name, config, source, identities) : undefined;
+    const sessions = state?.sessions;
 
     const mechanisms = config.authenticators.map((mechanism, index) =>
       this.install(mechanism, name, source, `${place}.authenticators[${index}]`),
@@ -111,6 +114,11 @@ export class FirewallBuilder {
       manager: new AuthenticationManager(name, this.registry, checks, timeout),
       checks,
       sessions,
+      rememberMe: state?.rememberMe,
+      endpoints: state?.endpoints ?? [],
+      throttle: config.loginThrottling
+        ? new LoginThrottle(name, config.loginThrottling, this.store, 2 * timeout)
+        : undefined,
       csrf,
       loginPath: mechanisms.map(({ parts }) => parts.login).find((it) => it?.kind === 'page')
         ?.loginPath,
@@ -124,6 +132,37 @@ export class FirewallBuilder {
       reporter: this.reporter,
       timeout,
     };
+  }
+
+  /** The parts that only a firewall with sessions has. */
+  private stateful(
+    name: string,
+    config: FirewallConfig,
+    source: UserSource | undefined,
+    identities: Identities,
+  ): Pick<FirewallContext, 'sessions' | 'rememberMe' | 'endpoints'> {
+    const place = `firewalls.${name}`;
+    let switchUser: SwitchUser | undefined;
+    if (config.switchUser) {
+      const users =
+        this.source(config.switchUser.provider, `${place}.switchUser.provider`) ?? source;
+      if (!users) throw mistake(`${place}.switchUser`, "it needs a user provider. Set 'provider'.");
+      switchUser = new SwitchUser(config.switchUser, users, this.decider);
+    }
+    const sessions = new SessionManager(
+      name,
+      config.session ?? parseOptions(sessionSchema, {}, place),
+      this.records,
+      identities,
+      async (...parties) => (switchUser ? switchUser.objection(...parties) : 'switchUser is off'),
+    );
+    let rememberMe: RememberMe | undefined;
+    if (config.rememberMe) {
+      const options = { ...config.rememberMe, purpose: 'rememberMe' };
+      const families = new TokenFamilies(name, options, this.records, identities);
+      rememberMe = new RememberMe(name, options.parameter, families, sessions);
+    }
+    return { sessions, rememberMe, endpoints: switchUser?.endpoints ?? [] };
   }
 
   private install(
@@ -206,6 +245,8 @@ function checkCombinations(config: FirewallConfig, place: string): void {
       'userChecker',
       'session',
       'logout',
+      'rememberMe',
+      'switchUser',
       'entryPoint',
       'accessDeniedHandler',
     ]);
@@ -214,7 +255,7 @@ function checkCombinations(config: FirewallConfig, place: string): void {
       `${place}.${unused}`,
       'has no effect with security: false. Remove one of the two.',
     );
-  const stateful = config.stateless && given(['session', 'logout']);
+  const stateful = config.stateless && given(['session', 'logout', 'rememberMe', 'switchUser']);
   if (stateful)
     throw mistake(
       `${place}.${stateful}`,

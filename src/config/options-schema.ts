@@ -16,6 +16,7 @@ import {
   text,
 } from '../support/options.js';
 import { accessEntries } from './access-schema.js';
+import { accountEntries } from './account-schema.js';
 import { hostPattern, methods, pathPattern } from './area-schema.js';
 
 const origin = v.pipe(
@@ -47,6 +48,7 @@ const firewall = object({
   ),
   csrf: v.optional(switchable(object({ trustedOrigins: v.optional(v.array(origin), []) })), true),
   userChecker: v.optional(injected),
+  ...accountEntries,
   entryPoint: v.optional(injected),
   accessDeniedHandler: v.optional(injected),
 });

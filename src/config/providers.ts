@@ -23,13 +23,19 @@ import { Subjects } from '../firewall/subjects.js';
 import { FirewallGate } from '../firewall/use-firewall.js';
 import { PlatformHost } from '../http/platform-host.js';
 import { EncoderFactory } from '../passwords/encoder-factory.js';
+import { LoginRecords } from '../session/login-records.js';
+import { Sessions } from '../session/sessions.js';
 import { GuardedStore } from '../store/guarded-store.js';
 import { memoryStore } from '../store/memory-store.js';
+import type { SecurityStore } from '../store/security-store.js';
 import { type Class, nameOf } from '../support/injectable.js';
+import { logger } from '../support/log.js';
+import { UserDirectory } from '../users/user-directory.js';
 import { FirewallBuilder } from './firewall-builder.js';
 import { Injectables } from './injectables.js';
 import { SECURITY_CONFIG, type SecurityConfig } from './options-schema.js';
 import { Startup } from './startup.js';
+import { buildSources } from './user-sources.js';
 
 function configured<T>(
   provide: Class<T>,
@@ -61,12 +67,24 @@ function accessDecider(config: SecurityConfig, injectables: Injectables): Access
   );
 }
 
+function defaultStore(): SecurityStore {
+  if (process.env.NODE_ENV === 'production') {
+    logger.warn(
+      'The store is in memory: sessions, keys and throttles end with this process, and other ' +
+        'instances do not share them. Set store: redisStore(...) or postgresStore(...); or, if ' +
+        'that is what you want, store: memoryStore().',
+    );
+  }
+  return memoryStore();
+}
+
 /** What an app can inject. */
 export const PUBLIC: Provider[] = [
   AuthenticatorRegistry,
   FirewallGuard,
   Security,
   SecurityEvents,
+  Sessions,
   configured(EncoderFactory, ({ encoders }) => new EncoderFactory(encoders)),
   configured(SecurityContext, ({ requestContext }) => new SecurityContext(requestContext)),
 ];
@@ -76,6 +94,7 @@ export const INTERNAL: Provider[] = [
   FirewallBuilder,
   FirewallGate,
   Injectables,
+  LoginRecords,
   ManualLogin,
   Pipeline,
   PlatformHost,
@@ -92,7 +111,12 @@ export const INTERNAL: Provider[] = [
   configured(FirewallMap, (_, builder: FirewallBuilder) => builder.build(), FirewallBuilder),
   configured(
     GuardedStore,
-    ({ store, timeouts }) => new GuardedStore(store ?? memoryStore(), timeouts.store),
+    ({ store, timeouts }) => new GuardedStore(store ?? defaultStore(), timeouts.store),
+  ),
+  configured(
+    UserDirectory,
+    (config, injectables: Injectables) => new UserDirectory(buildSources(config, injectables)),
+    Injectables,
   ),
   configured(
     Reporter,

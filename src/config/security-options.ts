@@ -13,6 +13,7 @@ import type { Duration } from '../support/duration.js';
 import type { Injected } from '../support/injectable.js';
 import type { UserRecords } from '../users/in-memory-user-provider.js';
 import type { UserProvider } from '../users/user-provider.js';
+import type { RememberMeOptions, SwitchUserOptions, ThrottlingOptions } from './account-schema.js';
 
 /** An entry of `providers`: a users file, users in memory, a chain of others, or your own class. */
 export type ProviderOptions =
@@ -44,6 +45,12 @@ export interface FirewallOptions {
   csrf?: boolean | { trustedOrigins?: readonly string[] };
   /** Your own account rules. A function is taken as `checkPostAuth`. */
   userChecker?: Injected<UserChecker> | NonNullable<UserChecker['checkPostAuth']>;
+  /** On by default, for every mechanism that takes a password. */
+  loginThrottling?: boolean | ThrottlingOptions;
+  /** Keeps a browser logged in past its session, if the login form asks for that. */
+  rememberMe?: boolean | RememberMeOptions;
+  /** Lets some users act as others. */
+  switchUser?: boolean | SwitchUserOptions;
   /** Answers a request that needs a login, in place of the redirect or the 401. */
   entryPoint?: Injected<EntryPoint> | EntryPoint['start'];
   /** Answers a logged-in user who is not allowed, in place of the 403. */

@@ -15,6 +15,9 @@ import type {
 import type { AccessDeniedHandler, EntryPoint } from './refusal-handlers.js';
 import type { Reporter } from './reporter.js';
 import type { Area } from './routes/area.js';
+import type { RememberMe } from './steps/remember-me.js';
+import type { LoginThrottle } from './throttle/login-throttle.js';
+import type { Visit } from './visit.js';
 
 /** A mechanism as one firewall has set it up. */
 export interface InstalledMechanism extends RegisteredAuthenticator {
@@ -22,6 +25,14 @@ export interface InstalledMechanism extends RegisteredAuthenticator {
   readonly parts: MechanismParts;
   readonly successHandler: Resolver<AuthenticationSuccessHandler> | undefined;
   readonly failureHandler: Resolver<AuthenticationFailureHandler> | undefined;
+}
+
+/** A path that one of the firewall's own options serves. A POST passes the CSRF check first. */
+export interface FirewallEndpoint {
+  readonly option: string;
+  readonly method: 'GET' | 'POST';
+  readonly path: string;
+  handle(visit: Visit): Awaitable<Response>;
 }
 
 export interface LogoutConfig {
@@ -45,6 +56,9 @@ export interface FirewallContext {
   readonly checks: AccountChecks;
   /** Undefined on a stateless firewall. */
   readonly sessions: SessionManager | undefined;
+  readonly rememberMe: RememberMe | undefined;
+  readonly throttle: LoginThrottle | undefined;
+  readonly endpoints: readonly FirewallEndpoint[];
   readonly csrf: { readonly trustedOrigins: readonly string[] } | false;
   readonly loginPath: string | undefined;
   readonly logout: LogoutConfig | undefined;

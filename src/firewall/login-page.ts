@@ -5,7 +5,12 @@ import { escapeHtml } from '../support/text.js';
 import type { FirewallContext } from './firewall-context.js';
 import type { PageLogin } from './mechanism.js';
 
-function form(fields: NonNullable<PageLogin['form']>, index: number, lastUsername: string): string {
+function form(
+  fields: NonNullable<PageLogin['form']>,
+  index: number,
+  lastUsername: string,
+  remember: string | undefined,
+): string {
   const suffix = index === 0 ? '' : `-${index + 1}`;
   const focus = (wanted: boolean): string => (wanted && index === 0 ? ' autofocus' : '');
   return `<form method="post" action="${escapeHtml(fields.action)}">
@@ -13,7 +18,7 @@ function form(fields: NonNullable<PageLogin['form']>, index: number, lastUsernam
 <input id="username${suffix}" name="${escapeHtml(fields.username)}" value="${escapeHtml(lastUsername)}" autocomplete="username" autocapitalize="none" spellcheck="false" required${focus(!lastUsername)}>
 <label for="password${suffix}">Password</label>
 <input id="password${suffix}" name="${escapeHtml(fields.password)}" type="password" autocomplete="current-password" required${focus(!!lastUsername)}>
-<button type="submit">Log in</button>
+${remember ? `<label class="choice"><input type="checkbox" name="${escapeHtml(remember)}"> Keep me logged in</label>\n` : ''}<button type="submit">Log in</button>
 </form>`;
 }
 
@@ -23,6 +28,8 @@ export function loginPage(exchange: Exchange, firewall: FirewallContext, path: s
   const logins = firewall.mechanisms.flatMap(({ parts: { login } }) =>
     login?.kind === 'page' && login.loginPath.toLowerCase() === path.toLowerCase() ? [login] : [],
   );
-  const forms = logins.flatMap((it) => it.form ?? []).map((it, i) => form(it, i, lastUsername));
+  const forms = logins
+    .flatMap((it) => it.form ?? [])
+    .map((it, i) => form(it, i, lastUsername, firewall.rememberMe?.parameter));
   return page('Log in', error, forms.join('\n'));
 }

@@ -1,20 +1,24 @@
 import { Injectable } from '@nestjs/common';
+import type { Authentication } from '../authentication/authentication.js';
 import { PreAuthenticatedToken } from '../authentication/token.js';
 import type { Exchange } from '../http/exchange.js';
 import { exchangeOf } from '../http/exchanges.js';
 import { logger } from '../support/log.js';
 import { assertUser, type SecurityUser } from '../users/security-user.js';
-import { findHolder, type UserSource } from '../users/user-source.js';
+import { findHolder, keyOf, type UserSource } from '../users/user-source.js';
 import type { FirewallContext } from './firewall-context.js';
 import { FirewallMap } from './firewall-map.js';
 import { CrossOriginException, isForged } from './steps/csrf.js';
 import { logout } from './steps/logout.js';
+import { startSession } from './steps/start-session.js';
 import { Visit } from './visit.js';
 
 /** Options of `Security.login`. */
 export interface LoginOptions {
   /** Default: the request's firewall, or the only one with sessions. */
   firewall?: string;
+  /** Default: as the user's session on this browser was, if they have one. */
+  rememberMe?: boolean;
 }
 
 /** Logins and logouts that the app's own code asks for. */
@@ -33,8 +37,14 @@ export class ManualLogin {
     const token = new PreAuthenticatedToken(held.user, null, firewall.name, held.user.roles);
     await firewall.checks.check(held.user, token, exchange);
     const login = { ...held, token, mechanism: 'Security.login', at: Date.now() };
-    await firewall.sessions!.start(exchange, login);
-    visit.login = login;
+    const same = isSameUser(visit.login, login) ? visit.login : undefined;
+    if (same?.impersonator) {
+      // As after a password change: it must not turn an impersonation into the user's own login.
+      const acting = { ...same, ...held, token };
+      visit.login = (await firewall.sessions!.renew(exchange, acting)) ? acting : undefined;
+      return;
+    }
+    await startSession(visit, login, options.rememberMe ?? same?.family !== undefined);
     visit.emit('login', {
       username: token.username,
       mechanism: login.mechanism,
@@ -98,4 +108,10 @@ export class ManualLogin {
     );
     return { source: sources[0]!, user };
   }
+}
+
+function isSameUser(current: Authentication | undefined, next: Authentication): boolean {
+  if (!current?.source?.members.includes(next.source!)) return false;
+  const [a, b] = [keyOf(current.user), keyOf(next.user)];
+  return a.id === undefined ? a.username === b.username : a.id === b.id;
 }

@@ -9,6 +9,11 @@ export interface SecurityEventDetails {
   /** `username` is what was typed, if anything was. */
   login_failure: { username: string | null; mechanism: string; reason: string };
   logout: { username: string };
+  /** A rotated token came back after its grace period. The login that it belonged to is ended. */
+  token_theft: { username: string; mechanism: string };
+  /** `username` began, or stopped, acting as `target`. */
+  switch_user: { username: string; target: string };
+  switch_user_exit: { username: string; target: string };
   /** A 403. */
   access_denied: { username: string | null; reason: string };
 }

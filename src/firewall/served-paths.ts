@@ -42,6 +42,20 @@ function claimsOf(firewall: FirewallContext): Claim[] {
     const handle = ({ exchange }: Visit): Response => loginPage(exchange, firewall, path);
     claims.push({ ...common, kind: 'page', name: 'login page', method: 'GET', path, handle });
   }
+  for (const endpoint of firewall.endpoints) {
+    const { option: name, method, path } = endpoint;
+    const place = `firewalls.${firewall.name}.${name}`;
+    claims.push({
+      kind: 'endpoint',
+      name,
+      method,
+      path,
+      firewall,
+      place,
+      csrf: true,
+      handle: (visit) => endpoint.handle(visit),
+    });
+  }
   if (firewall.logout) {
     claims.push({
       kind: 'logout',

@@ -1,4 +1,5 @@
 import type { Authentication } from '../authentication/authentication.js';
+import { Token } from '../authentication/token.js';
 import type { AuthenticationException } from '../errors/authentication.exception.js';
 import type { Exchange } from '../http/exchange.js';
 import { exchangeOf } from '../http/exchanges.js';
@@ -61,6 +62,7 @@ export class Visit {
 
   set login(login: Authentication | undefined) {
     this.#login = login;
+    if (login) Token.assure(login.token, login);
     if (Visit.of(this.exchange) === this) this.exchange.raw.user = login?.user;
   }
 

@@ -1,10 +1,18 @@
 import type { Authentication } from '../authentication/authentication.js';
 import type { Identities } from '../authentication/identities.js';
 import type { CookieSpec, Exchange } from '../http/exchange.js';
-import type { Records, Stored } from '../store/records.js';
+import type { Stored } from '../store/records.js';
 import { digest, isSecret, randomSecret } from '../support/secrets.js';
+import { ownerKeys } from '../users/user-directory.js';
+import type { LoginRecords } from './login-records.js';
 import type { SessionConfig } from './session-options.js';
 import type { SessionRecord } from './session-record.js';
+
+type Objection = (
+  actor: Authentication,
+  target: Authentication,
+  exchange: Exchange,
+) => Promise<string | undefined>;
 
 /** The sessions of one firewall. */
 export class SessionManager {
@@ -17,8 +25,10 @@ export class SessionManager {
   constructor(
     private readonly firewall: string,
     private readonly config: SessionConfig,
-    private readonly records: Records<SessionRecord>,
+    private readonly records: LoginRecords,
     private readonly identities: Identities,
+    /** Says why an impersonation may not go on, if it may not. */
+    private readonly objection: Objection,
   ) {
     const { cookieName, cookieDomain, sameSite, secure, idleTimeout } = config;
     this.cookie = {
@@ -34,23 +44,28 @@ export class SessionManager {
   /** Always under a new id, so that one planted or seen before the login is worth nothing. */
   async start(exchange: Exchange, login: Authentication): Promise<void> {
     const secret = randomSecret();
-    const now = Date.now();
-    const record: SessionRecord = {
-      ...(await this.identities.capture(login, secret, exchange)),
-      created: now,
-      seen: now,
-      ip: exchange.ip.slice(0, 64),
-      userAgent: exchange.header('user-agent')?.slice(0, 256),
-    };
-    await this.records.add(digest(secret), record, {
-      ttl: this.timeLeft(record, now),
-      username: record.username,
-      evictable: true,
-    });
+    const record = await this.save(exchange, login, secret, Date.now());
     // Only now, so that a store that cannot write does not cost the client the session that it has.
-    await this.forget(exchange);
-    this.begun.set(exchange, secret);
-    exchange.writeCookie(this.cookie, secret);
+    const old = this.idOf(exchange);
+    if (old) await this.records.sessions.delete(old);
+    const { maxPerUser } = this.config;
+    if (maxPerUser) await this.records.trim(record, digest(secret), maxPerUser);
+    this.hand(exchange, secret);
+  }
+
+  /**
+   * Gives the request's session a new id and a changed login, but no more time. False if the
+   * session has ended meanwhile, which this must not undo.
+   */
+  async renew(exchange: Exchange, login: Authentication): Promise<boolean> {
+    const old = await this.find(exchange);
+    if (!old || this.timeLeft(old.data, Date.now()) <= 0) return false;
+    const secret = randomSecret();
+    await this.save(exchange, login, secret, old.data.created);
+    const alive = await this.records.sessions.delete(old.id);
+    if (alive) this.hand(exchange, secret);
+    else await this.records.sessions.delete(digest(secret));
+    return alive;
   }
 
   /**
@@ -60,42 +75,92 @@ export class SessionManager {
   async resume(exchange: Exchange): Promise<Authentication | string | undefined> {
     const secret = exchange.readCookie(this.cookie);
     if (!isSecret(secret)) return undefined;
-    const stored = await this.records.get(digest(secret));
+    const stored = await this.records.sessions.get(digest(secret));
     if (stored?.data.firewall !== this.firewall) return 'it is unknown or has expired';
 
     const now = Date.now();
     const login =
       this.timeLeft(stored.data, now) > 0
-        ? await this.identities.restore(stored.data, secret, exchange)
+        ? await this.restore(stored.data, secret, exchange)
         : 'it has expired';
-    if (typeof login === 'string') await this.records.delete(stored.id);
+    if (typeof login === 'string') await this.records.sessions.delete(stored.id);
     else if (now - stored.data.seen >= this.touchEvery) await this.touch(stored, now);
     return login;
   }
 
-  /** Gives the session that it ended, if there was one. */
-  async end(exchange: Exchange): Promise<SessionRecord | undefined> {
-    const ended = await this.forget(exchange);
+  /** Gives the name of the user whose session it ended, if there was one. */
+  async end(exchange: Exchange): Promise<string | undefined> {
+    const stored = await this.find(exchange);
+    const ended = stored && (await this.records.endSession(stored));
     if (this.secretOf(exchange) !== undefined) exchange.clearCookie(this.cookie);
-    return ended;
+    return ended ? stored.data.username : undefined;
+  }
+
+  private async save(
+    exchange: Exchange,
+    login: Authentication,
+    secret: string,
+    created: number,
+  ): Promise<SessionRecord> {
+    const { impersonator, family, remembered } = login;
+    const record: SessionRecord = {
+      ...(await this.identities.capture(impersonator ?? login, secret, exchange)),
+      created,
+      seen: Date.now(),
+      ip: exchange.ip.slice(0, 64),
+      userAgent: exchange.header('user-agent')?.slice(0, 256),
+      family,
+      remembered,
+      actingAs: impersonator && (await this.identities.capture(login, secret, exchange)),
+    };
+    await this.records.sessions.add(digest(secret), record, {
+      ttl: Math.max(1, this.timeLeft(record, record.seen)),
+      owners: ownerKeys(record),
+      evictable: true,
+    });
+    return record;
+  }
+
+  private async restore(
+    record: SessionRecord,
+    secret: string,
+    exchange: Exchange,
+  ): Promise<Authentication | string> {
+    const { family, remembered, actingAs } = record;
+    const own = await this.identities.restore(record, secret, exchange);
+    if (typeof own === 'string') return own;
+    const login = family === undefined ? own : { ...own, family, remembered };
+    if (!actingAs) return login;
+    const target = await this.identities.restore(actingAs, secret, exchange);
+    if (typeof target === 'string') return `for the impersonated user, ${target}`;
+    return (
+      (await this.objection(login, target, exchange)) ?? { ...target, family, impersonator: login }
+    );
+  }
+
+  private hand(exchange: Exchange, secret: string): void {
+    this.begun.set(exchange, secret);
+    exchange.writeCookie(this.cookie, secret);
   }
 
   private secretOf(exchange: Exchange): string | undefined {
     return this.begun.get(exchange) ?? exchange.readCookie(this.cookie);
   }
 
-  private async forget(exchange: Exchange): Promise<SessionRecord | undefined> {
+  private idOf(exchange: Exchange): string | undefined {
     const secret = this.secretOf(exchange);
-    if (!isSecret(secret)) return undefined;
-    const id = digest(secret);
-    const stored = await this.records.get(id);
-    return (await this.records.delete(id)) ? stored?.data : undefined;
+    return isSecret(secret) ? digest(secret) : undefined;
+  }
+
+  private async find(exchange: Exchange): Promise<Stored<SessionRecord> | undefined> {
+    const id = this.idOf(exchange);
+    return id === undefined ? undefined : this.records.sessions.get(id);
   }
 
   /** Loses, harmlessly, to a parallel request's touch; and to a logout, which must win. */
   private async touch(stored: Stored<SessionRecord>, now: number): Promise<void> {
     const record = { ...stored.data, seen: now };
-    await this.records.replace(stored, record, this.timeLeft(record, now));
+    await this.records.sessions.replace(stored, record, this.timeLeft(record, now));
   }
 
   private timeLeft({ created, seen }: SessionRecord, now: number): number {

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import type { Duration } from '../support/duration.js';
-import { duration, httpToken, object } from '../support/options.js';
+import { duration, httpToken, integer, object } from '../support/options.js';
 
 /** A firewall's `session` option. */
 export interface SessionOptions {
@@ -16,12 +16,15 @@ export interface SessionOptions {
   sameSite?: 'lax' | 'strict' | 'none';
   /** `'auto'`, the default, makes the cookie `Secure` on HTTPS; `true` always does. */
   secure?: 'auto' | true;
+  /** The most sessions of one user on this firewall. A login beyond it ends the oldest. */
+  maxPerUser?: number;
 }
 
 export const sessionSchema = object({
   idleTimeout: v.optional(duration, '2h'),
   absoluteTimeout: v.optional(duration, '24h'),
   cookieName: v.optional(httpToken),
+  maxPerUser: v.optional(integer(1)),
   cookieDomain: v.optional(
     v.pipe(
       v.string(),

@@ -19,7 +19,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): SecurityStore {
 interface Entry {
   value: string;
   expires: number;
-  readonly owner: string | undefined;
+  readonly owners: readonly string[];
   readonly evictable: boolean;
 }
 
@@ -29,7 +29,8 @@ const SWEEP_EVERY_WHEN_FULL = 1_000;
 /** The records of one kind. Each kind has its own bound, so that none can push out another. */
 class Shelf {
   readonly entries: LRUCache<string, Entry>;
-  readonly owners = new Map<string, Set<string>>();
+  /** Most owners have one record, for which a Set would be most of the memory. */
+  private readonly owned = new Map<string, string | Set<string>>();
   private swept = Date.now();
 
   constructor(
@@ -40,9 +41,12 @@ class Shelf {
     this.entries = new LRUCache({
       maxSize: max,
       sizeCalculation: () => 1,
-      dispose: ({ owner }, id) => {
-        const ids = owner === undefined ? undefined : this.owners.get(owner);
-        if (ids?.delete(id) && ids.size === 0) this.owners.delete(owner!);
+      dispose: ({ owners }, id) => {
+        for (const owner of owners) {
+          const ids = this.owned.get(owner);
+          if (typeof ids !== 'object' || (ids.delete(id) && ids.size === 0))
+            this.owned.delete(owner);
+        }
       },
     });
   }
@@ -57,8 +61,16 @@ class Shelf {
   insert(id: string, entry: Entry): void {
     this.makeRoom();
     this.entries.set(id, entry);
-    if (entry.owner === undefined) return;
-    this.owners.set(entry.owner, (this.owners.get(entry.owner) ?? new Set<string>()).add(id));
+    for (const owner of entry.owners) {
+      const ids = this.owned.get(owner);
+      if (typeof ids === 'object') ids.add(id);
+      else this.owned.set(owner, ids === undefined ? id : new Set([ids, id]));
+    }
+  }
+
+  idsOf(owner: string): string[] {
+    const ids = this.owned.get(owner) ?? [];
+    return typeof ids === 'string' ? [ids] : [...ids];
   }
 
   private makeRoom(): void {
@@ -91,8 +103,8 @@ export class MemoryStore implements SecurityStore {
   add(kind: string, id: string, value: string, options: RecordOptions): boolean {
     const shelf = this.shelf(kind);
     if (shelf.find(id)) return false;
-    const { ttl = Infinity, owner, evictable = false } = options;
-    shelf.insert(id, { value, expires: Date.now() + ttl, owner, evictable });
+    const { ttl = Infinity, owners = [], evictable = false } = options;
+    shelf.insert(id, { value, expires: Date.now() + ttl, owners, evictable });
     return true;
   }
 
@@ -111,7 +123,7 @@ export class MemoryStore implements SecurityStore {
 
   list(kind: string, owner: string): { id: string; value: string }[] {
     const shelf = this.shelf(kind);
-    return [...(shelf.owners.get(owner) ?? [])].flatMap((id) => {
+    return shelf.idsOf(owner).flatMap((id) => {
       const entry = shelf.find(id);
       return entry ? [{ id, value: entry.value }] : [];
     });

@@ -1,6 +1,7 @@
+import { setTimeout } from 'node:timers/promises';
+import { UnavailableError } from '../errors/unavailable.error.js';
 import { andThen, type Awaitable } from '../support/awaitable.js';
 import { logger } from '../support/log.js';
-import { digest } from '../support/secrets.js';
 import type { RecordOptions, SecurityStore } from './security-store.js';
 
 /** A record as it was read. `text` lets `replace` notice that it has changed since. */
@@ -9,6 +10,8 @@ export interface Stored<T> {
   readonly text: string;
   readonly data: T;
 }
+
+const MAX_ROUNDS = 50;
 
 /** One kind of record, as JSON with its format version in `v`. */
 export class Records<T extends object> {
@@ -24,14 +27,30 @@ export class Records<T extends object> {
     );
   }
 
-  /** `username` becomes the record's owner, hashed so that any name is a safe key in any store. */
-  async add(
+  async add(id: string, data: T, options: RecordOptions): Promise<boolean> {
+    return this.store.add(this.kind, id, this.write(data), options);
+  }
+
+  /**
+   * Changes or creates a record atomically: `change` runs again whenever another writer came first.
+   * It returns undefined to write nothing.
+   */
+  async update(
     id: string,
-    data: T,
-    { username, ...options }: Omit<RecordOptions, 'owner'> & { username?: string },
-  ): Promise<boolean> {
-    const owner = username === undefined ? undefined : digest(username);
-    return this.store.add(this.kind, id, this.write(data), { ...options, owner });
+    change: (data: T | undefined) => ({ data: T } & RecordOptions) | undefined,
+  ): Promise<void> {
+    for (let round = 0; round < MAX_ROUNDS; round++) {
+      const stored = await this.get(id);
+      const next = change(stored?.data);
+      if (!next) return;
+      const { data, ...options } = next;
+      if (await (stored ? this.replace(stored, data, options.ttl) : this.add(id, data, options)))
+        return;
+      if (round > 0) await setTimeout(Math.random() * 5);
+    }
+    throw new UnavailableError(
+      `A '${this.kind}' record could not be written in ${MAX_ROUNDS} tries.`,
+    );
   }
 
   async replace(old: Stored<T>, data: T, ttl?: number): Promise<boolean> {
@@ -42,8 +61,8 @@ export class Records<T extends object> {
     return this.store.delete(this.kind, id);
   }
 
-  async of(username: string): Promise<Stored<T>[]> {
-    const records = await this.store.list(this.kind, digest(username));
+  async list(owner: string): Promise<Stored<T>[]> {
+    const records = await this.store.list(this.kind, owner);
     return records.flatMap(({ id, value }) => this.read(id, value) ?? []);
   }
 

@@ -4,8 +4,8 @@ import type { Awaitable } from '../support/awaitable.js';
 export interface RecordOptions {
   /** Milliseconds until it expires. Without one it is kept until it is deleted. */
   readonly ttl?: number;
-  /** Makes `list` find it. */
-  readonly owner?: string;
+  /** `list` finds it under each of these. */
+  readonly owners?: readonly string[];
   /** Losing it costs no more than a new login, so a full store may drop it. No other may go. */
   readonly evictable?: boolean;
 }
@@ -22,7 +22,7 @@ export interface SecurityStore {
 
   /**
    * Writes only if the record holds `expected`, and says whether it wrote, so that it can never
-   * bring a deleted record back. The owner stays; so does the expiry, unless `ttl` is given.
+   * bring a deleted record back. The owners stay; so does the expiry, unless `ttl` is given.
    */
   replace(
     kind: string,

@@ -11,53 +11,88 @@ import type { InstalledMechanism } from '../firewall-context.js';
 import type { LoginAttempt } from '../mechanism.js';
 import type { Visit } from '../visit.js';
 
+/** What is known of an attempt so far, for the report of its failure. */
+interface Progress {
+  username: string | undefined;
+  secret?: unknown;
+}
+
 /** One mechanism's try: a login, a refusal, or undefined when the request has nothing for it. */
 export async function authenticate(
   visit: Visit,
   mechanism: InstalledMechanism,
   attempt: LoginAttempt,
 ): Promise<Authentication | AuthenticationException | undefined> {
-  const { exchange, firewall } = visit;
-  let { username } = attempt;
-  let secret: unknown;
+  const progress: Progress = { username: attempt.username };
   try {
-    exchange.readAmbient = false;
-    const claim: unknown = await within(firewall.timeout, mechanism.name, attempt.createToken());
-    if (claim === null || claim === undefined) {
-      visit.notes?.push(`${mechanism.name}: no credentials`);
-      return undefined;
-    }
-    if (!(claim instanceof Token)) {
-      throw new TypeError(`${mechanism.name}: createToken must return a Token or null.`);
-    }
-    if (
-      claim instanceof UsernamePasswordToken &&
-      !areUsable(claim.username, claim.credentials ?? '')
-    ) {
-      throw new BadCredentialsException('The credentials are malformed or too long.');
-    }
-    secret = claim.credentials;
-    // Another kind of token may have the key itself for a name.
-    if (claim instanceof UsernamePasswordToken) username ??= claim.username;
-    visit.ambient = exchange.readAmbient;
-    const refused =
-      visit.notes &&
-      ((name: string, error: AuthenticationException) => {
-        if (name !== mechanism.name) visit.notes!.push(`${name}: ${reasonOf(error, secret)}`);
-      });
-    return await firewall.manager.authenticate(claim, mechanism, exchange, refused);
+    // Where the name is known the throttle comes first, since `createToken` may check the password.
+    return await throttled(visit, attempt.username, async () => {
+      const claim = await createToken(visit, mechanism, attempt);
+      if (!claim) return undefined;
+      progress.secret = claim.credentials;
+      // Only a password's token is sure to have a name for a name: another may have its key there.
+      const guessed =
+        claim instanceof UsernamePasswordToken && !attempt.username ? claim.username : undefined;
+      progress.username ||= guessed;
+      return throttled(visit, guessed, () => verify(visit, mechanism, claim));
+    });
   } catch (error) {
     if (!(error instanceof AuthenticationException)) throw error;
     (visit.failures ??= new Map()).set(mechanism, error);
-    const reason = reasonOf(error, secret);
+    const reason = reasonOf(error, progress.secret);
     visit.notes?.push(`${mechanism.name}: ${reason}`);
-    visit.emit('login_failure', {
-      username: username?.slice(0, MAX_USERNAME_BYTES) ?? null,
-      mechanism: mechanism.name,
-      reason,
-    });
+    const username = progress.username?.slice(0, MAX_USERNAME_BYTES) ?? null;
+    visit.emit('login_failure', { username, mechanism: mechanism.name, reason });
     return error;
   }
+}
+
+function throttled<T>(
+  { exchange, firewall }: Visit,
+  username: string | undefined,
+  check: () => Promise<T>,
+): Promise<T> {
+  return username && firewall.throttle
+    ? firewall.throttle.attempt(exchange.ip, username, check)
+    : check();
+}
+
+async function createToken(
+  visit: Visit,
+  { name }: InstalledMechanism,
+  attempt: LoginAttempt,
+): Promise<Token | undefined> {
+  const { exchange, firewall } = visit;
+  exchange.readAmbient = false;
+  const claim: unknown = await within(firewall.timeout, name, attempt.createToken());
+  visit.ambient = exchange.readAmbient;
+  if (claim === null || claim === undefined) {
+    visit.notes?.push(`${name}: no credentials`);
+    return undefined;
+  }
+  if (!(claim instanceof Token))
+    throw new TypeError(`${name}: createToken must return a Token or null.`);
+  if (
+    claim instanceof UsernamePasswordToken &&
+    !areUsable(claim.username, claim.credentials ?? '')
+  ) {
+    throw new BadCredentialsException('The credentials are malformed or too long.');
+  }
+  return claim;
+}
+
+function verify(
+  { exchange, firewall, notes }: Visit,
+  mechanism: InstalledMechanism,
+  claim: Token,
+): Promise<Authentication> {
+  const secret = claim.credentials;
+  const refused =
+    notes &&
+    ((name: string, error: AuthenticationException): void => {
+      if (name !== mechanism.name) notes.push(`${name}: ${reasonOf(error, secret)}`);
+    });
+  return firewall.manager.authenticate(claim, mechanism, exchange, refused);
 }
 
 /** A failure's message, for logs. An app's message may quote the credentials. */

@@ -8,7 +8,7 @@ import { csrfRefusal } from './csrf.js';
 import { failureHook, successHook } from './hooks.js';
 
 /**
- * Finds who the request is, from its session or else from a per-request mechanism, and sets
+ * Finds who the request is, from its session, a per-request mechanism or remember-me, and sets
  * `visit.login`. A response ends the request. Where a login is `optional`, hooks cannot end it.
  */
 export async function identify(visit: Visit, optional: boolean): Promise<Response | undefined> {
@@ -52,5 +52,5 @@ export async function identify(visit: Visit, optional: boolean): Promise<Respons
     if (answer) visit.notes?.push(`${mechanism.name}: its success hook answered`);
     return optional ? undefined : answer;
   }
-  return undefined;
+  return firewall.rememberMe?.resume(visit);
 }

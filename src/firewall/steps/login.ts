@@ -13,6 +13,7 @@ import type { Visit } from '../visit.js';
 import { authenticate } from './authenticate.js';
 import { failureHook, successHook } from './hooks.js';
 import { unauthorized } from './refuse.js';
+import { startSession } from './start-session.js';
 
 /** A login at one of a mechanism's endpoints. */
 export async function login(
@@ -53,8 +54,9 @@ async function succeed(
 ): Promise<Response> {
   const { exchange, firewall } = visit;
   const sessions = startsSession(mechanism.parts) ? firewall.sessions : undefined;
-  await sessions?.start(exchange, authentication);
-  visit.login = authentication;
+  if (sessions)
+    await startSession(visit, authentication, firewall.rememberMe?.isWanted(exchange) ?? false);
+  else visit.login = authentication;
   try {
     const answer = await welcome(visit, mechanism, attempt, authentication.token);
     visit.emit('login', {

@@ -2,9 +2,14 @@ import { accepts, noContent, redirect } from '../../http/responses.js';
 import type { Visit } from '../visit.js';
 
 export async function logout(visit: Visit): Promise<void> {
-  const ended = await visit.firewall.sessions?.end(visit.exchange);
+  const { exchange, firewall } = visit;
+  const ended = [
+    await firewall.sessions?.end(exchange),
+    await firewall.rememberMe?.forget(exchange),
+  ];
   visit.login = undefined;
-  if (ended) visit.emit('logout', { username: ended.username });
+  const username = ended.find((it) => it !== undefined);
+  if (username !== undefined) visit.emit('logout', { username });
 }
 
 /** A redirect, except for a program that has no page to go to or asks for JSON. */

@@ -1,0 +1,99 @@
+interface Count {
+  readonly failures: number;
+  /** When the count starts again. */
+  readonly until: number;
+}
+
+interface NameCount extends Count {
+  readonly name: string;
+  /** How the name was spelled, if always in one way. */
+  readonly spelling: string | null;
+}
+
+/** A guess that is being checked. It lapses, in case its process dies. */
+interface Slot {
+  readonly id: string;
+  readonly name: string;
+  readonly until: number;
+}
+
+/** Format 1: the recent failures and the running attempts of one address. Names are hashed. */
+export interface Ledger {
+  readonly address: Count | null;
+  readonly names: readonly NameCount[];
+  readonly slots: readonly Slot[];
+}
+
+export interface Guess {
+  readonly id: string;
+  /** The same for names that a provider may treat as one: `Ada`, `ada`, ` ada`. */
+  readonly name: string;
+  readonly spelling: string;
+}
+
+export interface Limits {
+  readonly maxAttempts: number;
+  readonly maxAttemptsPerAddress: number;
+  readonly interval: number;
+}
+
+/** `void` is an attempt whose password was never judged. */
+export type Outcome = 'success' | 'failure' | 'void';
+
+export function current(ledger: Ledger | undefined, now: number): Ledger {
+  const live = (it: { until: number }): boolean => it.until > now;
+  return {
+    address: ledger?.address && live(ledger.address) ? ledger.address : null,
+    names: ledger?.names.filter(live) ?? [],
+    slots: ledger?.slots.filter(live) ?? [],
+  };
+}
+
+export function lastsUntil({ address, names, slots }: Ledger): number {
+  return [...names, ...slots].reduce((last, it) => Math.max(last, it.until), address?.until ?? 0);
+}
+
+/** The time until which the guess is refused, or 0. */
+export function blockedUntil({ address, names }: Ledger, guess: Guess, limits: Limits): number {
+  const named = names.find((it) => it.name === guess.name);
+  return Math.max(
+    named && named.failures >= limits.maxAttempts ? named.until : 0,
+    address && address.failures >= limits.maxAttemptsPerAddress ? address.until : 0,
+  );
+}
+
+/** Whether the limits would hold even if this and every running attempt failed. */
+export function hasRoom({ address, names, slots }: Ledger, guess: Guess, limits: Limits): boolean {
+  const failed = names.find((it) => it.name === guess.name)?.failures ?? 0;
+  const running = slots.filter((it) => it.name === guess.name).length;
+  return (
+    failed + running < limits.maxAttempts &&
+    (address?.failures ?? 0) + slots.length < limits.maxAttemptsPerAddress
+  );
+}
+
+export function begin(ledger: Ledger, { id, name }: Guess, until: number): Ledger {
+  return { ...ledger, slots: [...ledger.slots, { id, name, until }] };
+}
+
+export function finish(ledger: Ledger, guess: Guess, outcome: Outcome, windowEnd: number): Ledger {
+  const { id, name, spelling } = guess;
+  const slots = ledger.slots.filter((it) => it.id !== id);
+  const named = ledger.names.find((it) => it.name === name);
+  const others = ledger.names.filter((it) => it !== named);
+  if (outcome !== 'failure') {
+    // Whoever owns `Ada` must not be able to wipe out the guesses at `ada`.
+    const forgiven = outcome === 'success' && named?.spelling === spelling;
+    return { address: ledger.address, names: forgiven ? others : ledger.names, slots };
+  }
+  const bump = (count: Count | null | undefined): Count => ({
+    failures: (count?.failures ?? 0) + 1,
+    until: count?.until ?? windowEnd,
+  });
+  const counted = {
+    ...bump(named),
+    name,
+    spelling: !named || named.spelling === spelling ? spelling : null,
+  };
+  return { address: bump(ledger.address), names: [...others, counted], slots };
+}

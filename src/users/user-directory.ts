@@ -1,0 +1,102 @@
+import { AuthenticationException } from '../errors/authentication.exception.js';
+import { UnsupportedUserException } from '../errors/unsupported-user.exception.js';
+import type { Records, Stored } from '../store/records.js';
+import { digest } from '../support/secrets.js';
+import { suggest } from '../support/suggest.js';
+import type { SecurityUser } from './security-user.js';
+import { keyOf, type UserSource } from './user-source.js';
+
+/** Whose a stored record is. */
+export interface Owner {
+  readonly provider: string;
+  readonly username: string;
+  readonly id?: string | number;
+}
+
+/** Says which user a name means. */
+export interface UserLookup {
+  /** The name of the user provider. Needed only where several know the name. */
+  provider?: string;
+}
+
+/**
+ * The keys that a record is listed under: by id, which outlasts a rename, and by name, which still
+ * works once the provider has dropped the user. They are hashed, to be safe keys in any store.
+ */
+export function ownerKeys({ provider, username, id }: Owner): string[] {
+  const key = (...parts: string[]): string =>
+    digest(JSON.stringify([provider, ...parts])).slice(0, 22);
+  return id === undefined ? [key('name', username)] : [key('name', username), key('id', `${id}`)];
+}
+
+/** An owner's records, without those of another account that once had the name. */
+export async function recordsOf<T extends Owner>(
+  records: Records<T>,
+  owner: Owner,
+): Promise<Stored<T>[]> {
+  const lists = await Promise.all(ownerKeys(owner).map((key) => records.list(key)));
+  return [...new Map(lists.flat().map((it) => [it.id, it])).values()].filter(
+    ({ data: { id } }) => id === undefined || owner.id === undefined || `${id}` === `${owner.id}`,
+  );
+}
+
+/** Finds users by name across the providers, and never guesses between two. */
+export class UserDirectory {
+  constructor(readonly sources: ReadonlyMap<string, UserSource>) {}
+
+  async find(
+    username: string,
+    { provider }: UserLookup,
+    among?: readonly UserSource[],
+  ): Promise<{ source: UserSource; user: SecurityUser } | undefined> {
+    if (typeof username !== 'string') throw new TypeError('Expected a username, as a string.');
+    const found: { source: UserSource; user: SecurityUser }[] = [];
+    for (const source of this.holders(provider, among)) {
+      const user = await source.load(username).catch((error: unknown) => {
+        if (error instanceof AuthenticationException || error instanceof UnsupportedUserException)
+          return undefined;
+        throw error;
+      });
+      if (user) found.push({ source, user });
+    }
+    if (found.length > 1) throw ambiguous(found.map(({ source }) => source.name));
+    return found[0];
+  }
+
+  /** The records of whoever has this name or, if no provider knows it any more, had it. */
+  async records<T extends Owner>(
+    records: Records<T>,
+    username: string,
+    lookup: UserLookup,
+  ): Promise<Stored<T>[]> {
+    const found = await this.find(username, lookup);
+    if (found) return recordsOf(records, { provider: found.source.name, ...keyOf(found.user) });
+    const lists = await Promise.all(
+      this.holders(lookup.provider).map(({ name }) =>
+        recordsOf(records, { provider: name, username }),
+      ),
+    );
+    const providers = new Set(lists.flat().map(({ data }) => data.provider));
+    if (providers.size > 1) throw ambiguous([...providers]);
+    return lists.flat();
+  }
+
+  private holders(
+    provider: string | undefined,
+    among: readonly UserSource[] = [...this.sources.values()],
+  ): UserSource[] {
+    if (provider === undefined) return [...new Set(among.flatMap((it) => it.members))];
+    const source = this.sources.get(provider);
+    if (source) return [...source.members];
+    throw new Error(
+      `'${provider}' names no user provider. ${suggest(provider, this.sources.keys())}`,
+    );
+  }
+}
+
+function ambiguous(providers: readonly string[]): Error {
+  const names = providers.map((it) => `'${it}'`).join(' and ');
+  return new Error(
+    `The providers ${names} each have a user of this name. Say which: { provider }.`,
+  );
+}
