@@ -5,7 +5,7 @@ const fromExpress = createRequire(createRequire(import.meta.url).resolve('expres
 export default {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
-  // These need Chromium or the registry: see test:browser and test:package.
+  // These are slow, or need Chromium or the registry: see the other test:* scripts.
   testPathIgnorePatterns: ['<rootDir>/test/e2e/'],
   testTimeout: 30_000,
   extensionsToTreatAsEsm: ['.ts'],

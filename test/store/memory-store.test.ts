@@ -1,4 +1,5 @@
 import { jest } from '@jest/globals';
+import fc from 'fast-check';
 import { memoryStore } from 'nestjs-firewall';
 import { adminApp } from '../support/admin-app.js';
 import { PLATFORMS } from '../support/app.js';
@@ -19,7 +20,7 @@ describe.each(PLATFORMS)('a full memory store on %s', (platform) => {
 describe('the memory store', () => {
   it('adds once, replaces only what was read, and deletes once', () => {
     const store = memoryStore();
-    expect([store.add('k', 'a', '1', { owner: 'o' }), store.add('k', 'a', '2', {})]).toEqual([
+    expect([store.add('k', 'a', '1', { owners: ['o'] }), store.add('k', 'a', '2', {})]).toEqual([
       true,
       false,
     ]);
@@ -45,5 +46,35 @@ describe('the memory store', () => {
     jest.spyOn(Date, 'now').mockReturnValue(Date.now() + 1000);
     expect(store.add('k', 'b', '2', {})).toBe(true);
     expect(store.get('k', 'a')).toBeUndefined();
+  });
+});
+
+it('never drops a record that must stay, among others that may go', () => {
+  const steps = fc.array(fc.record({ id: fc.constantFrom(...'abcdef'), evictable: fc.boolean() }));
+  const property = fc.property(steps, (adds) => {
+    const store = memoryStore({ maxRecords: 3 });
+    const kept: string[] = [];
+    for (const { id, evictable } of adds) {
+      try {
+        if (store.add('k', id, id, { evictable }) && !evictable) kept.push(id);
+      } catch (error) {
+        expect(error.message).toMatch(/may drop none/);
+      }
+    }
+    expect(kept.map((id) => store.get('k', id))).toEqual(kept);
+  });
+  fc.assert(property, { seed: 1 });
+});
+
+describe.each(PLATFORMS)('the warning about the memory store on %s', (platform) => {
+  it.each([
+    ['comes once in production', 'production', undefined, 1],
+    ['is not given to an app that chose it', 'production', memoryStore(), 0],
+    ['is not given in development', 'development', undefined, 0],
+  ])('%s', async (_name, NODE_ENV, store, count) => {
+    jest.replaceProperty(process, 'env', { ...process.env, NODE_ENV });
+    const { logs, session } = await adminApp(platform, {}, { store });
+    await session();
+    expect(logs.filter((it) => it.startsWith('warn: The store is in memory'))).toHaveLength(count);
   });
 });

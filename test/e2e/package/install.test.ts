@@ -1,4 +1,4 @@
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import request from 'supertest';
@@ -43,6 +43,22 @@ describe.each(INSTALLS)('from $from, on Nest $nest as $type', ({ from, ...flavou
     const compiled = readFileSync(join(directory, 'dist/entry-points.js'), 'utf8');
     expect(compiled.includes('require(')).toBe(flavour.type === 'commonjs');
     await run(directory, ['node', 'dist/entry-points.js']);
+  });
+
+  it('installs no database client', () => {
+    const installed = (name: string) => existsSync(join(directory, 'node_modules', name));
+    expect(['nestjs-firewall', 'ioredis', 'redis', 'pg'].filter(installed)).toEqual([
+      'nestjs-firewall',
+    ]);
+  });
+
+  it('runs the store contract without a test runner', async () => {
+    const script = `import { memoryStore } from 'nestjs-firewall';
+      import { storeContract } from 'nestjs-firewall/testing';
+      await Promise.all(storeContract.map(({ run }) => run(memoryStore())));
+      console.log(storeContract.length);`;
+    const count = await run(directory, ['node', '--input-type=module', '-e', script]);
+    expect(Number(count)).toBeGreaterThan(0);
   });
 
   it('hashes a password with npx nestjs-firewall hash-password', () => {

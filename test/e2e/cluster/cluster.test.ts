@@ -1,0 +1,124 @@
+import { setTimeout } from 'node:timers/promises';
+import { describeClusters, type Instance, PASSWORD, recover, STORE_TIMEOUT } from './cluster.js';
+
+// A user and an address of its own keep each test clear of the others' sessions and throttles.
+let visitor = 0;
+beforeEach(() => void visitor++);
+
+const logIn = (on: Instance, fields = {}) =>
+  on
+    .post('/login_check')
+    .set('x-forwarded-for', `192.0.2.${visitor}`)
+    .send({ username: `user${visitor}`, password: PASSWORD, ...fields });
+const me = (on: Instance, cookie: string) => on.get('/me').set({ cookie });
+
+function cookies({ headers }: { headers: any }) {
+  const pairs: string[] = (headers['set-cookie'] ?? []).map((it: string) => it.split(';')[0]);
+  const named = (name: string) => pairs.find((it) => it.startsWith(name));
+  return { session: named('session_main='), remember: named('remember_main=') };
+}
+const device = async (on: Instance) => cookies(await logIn(on, { _remember_me: true }).expect(200));
+
+describeClusters((cluster) => {
+  const either = (n: number) => (n % 2 ? cluster.a : cluster.b);
+
+  it.each([0, 1])('honours the login and the logout of instance %i on the other', async (n) => {
+    const { session, remember } = await device(either(n));
+    await me(either(n + 1), session).expect(200, { username: `user${visitor}` });
+    await either(n).post('/logout').set({ cookie: session }).expect(204);
+    await me(either(n + 1), session).expect(401);
+    await me(either(n + 1), remember).expect(401);
+  });
+
+  it('revokes one session, and then all, on both', async () => {
+    const { a, b } = cluster;
+    const lost = await device(a);
+    const { body } = await b.get('/sessions').set({ cookie: lost.session }).expect(200);
+    const [own, other] = [await device(b), await device(a)];
+    await b.post(`/sessions/${body[0].id}/revoke`).set({ cookie: own.session }).expect(201);
+    for (const cookie of Object.values(lost)) await me(a, cookie).expect(401);
+    await me(b, other.session).expect(200);
+    await a.post('/revoke-all').set({ cookie: own.session }).expect(201);
+    for (const cookie of [own, other].flatMap(Object.values)) await me(b, cookie).expect(401);
+  });
+
+  it('rotates a remember-me token once for parallel requests to both', async () => {
+    const { remember } = await device(cluster.a);
+    const answers = await Promise.all(
+      Array.from({ length: 8 }, (_, n) => me(either(n), remember).expect(200)),
+    );
+    const next = [...new Set(answers.map((it) => cookies(it).remember))];
+    expect(next).toHaveLength(1);
+    expect(next[0]).not.toBe(remember);
+    await me(cluster.b, next[0]).expect(200);
+  });
+
+  it('throttles on one what failed on the other', async () => {
+    for (let n = 0; n < 5; n++) await logIn(cluster.a, { password: 'wrong' }).expect(401);
+    await logIn(cluster.b).expect(429).expect('retry-after', /^\d+$/);
+  });
+
+  it.each([
+    ['one name', 5, () => 'ada'],
+    ['many names', 25, (n: number) => `ada${n}`],
+  ])('judges parallel guesses at %s only %i times in all', async (_name, limit, name) => {
+    const answers = await Promise.all(
+      Array.from({ length: 40 }, (_, n) =>
+        logIn(either(n), { username: name(n), password: 'wrong' }),
+      ),
+    );
+    expect(answers.map(({ status }) => status).sort()).toEqual([
+      ...Array(limit).fill(401),
+      ...Array(40 - limit).fill(429),
+    ]);
+  });
+
+  it('refuses none of many parallel correct logins', async () => {
+    await Promise.all(Array.from({ length: 20 }, (_, n) => logIn(either(n)).expect(200)));
+  });
+
+  it.each(['kill', 'freeze'] as const)(
+    'fails closed, and recovers, after a %s under load',
+    async (fault) => {
+      const { session, remember } = await device(cluster.a);
+      const seen = new Set<number | string>();
+      let loading = true;
+      // More at once than a pool has connections.
+      const load = Array.from({ length: 24 }, async (_, n) => {
+        while (loading) {
+          seen.add(await me(either(n), session).then(({ status }) => status, String));
+          await setTimeout(50);
+        }
+      });
+      try {
+        await setTimeout(200);
+        await cluster.store[fault]();
+        const refusals = [cluster.a, cluster.b].flatMap((on) => [
+          me(on, session),
+          me(on, remember),
+          ...Array.from({ length: 10 }, () => logIn(on)),
+          on.post('/logout').set({ cookie: session }),
+        ]);
+        await Promise.all([
+          ...refusals.map(async (it) => {
+            const { headers } = await it.timeout(STORE_TIMEOUT + 3_000).expect(503);
+            expect(headers['set-cookie']).toBeUndefined();
+          }),
+          ...[cluster.a, cluster.b].map((on) => on.get('/status').expect(200)),
+          ...[cluster.a, cluster.b].map((on) =>
+            on.get('/status').set({ cookie: session }).expect(200),
+          ),
+        ]);
+      } finally {
+        await recover(cluster).finally(() => (loading = false));
+        await Promise.all(load);
+      }
+      expect([...seen].sort()).toEqual([200, 503]);
+      for (const on of [cluster.a, cluster.b]) {
+        await me(on, session).expect(200);
+        await logIn(on).expect(200);
+      }
+      await me(cluster.b, remember).expect(200);
+    },
+  );
+});

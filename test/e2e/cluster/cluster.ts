@@ -1,0 +1,92 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { hashSync } from '@node-rs/bcrypt';
+import request from 'supertest';
+import { ROOT, run, serve, type Server } from '../../support/process.js';
+import { describeWith, eventually, startServer, type StoreServer } from '../../support/servers.js';
+
+export const PASSWORD = 'secret';
+export const STORE_TIMEOUT = 700;
+const CLIENTS = { ioredis: 'redis', 'node-redis': 'redis', pg: 'postgres' } as const;
+
+export type Instance = ReturnType<typeof request>;
+
+export interface Cluster {
+  /** On Express. */
+  a: Instance;
+  /** On Fastify. */
+  b: Instance;
+  store: StoreServer;
+}
+
+/** A private copy of the package, in a place from which its dependencies resolve. */
+async function build(directory: string) {
+  const tsconfig = 'test/e2e/cluster/tsconfig.build.json';
+  await run(ROOT, [
+    'node',
+    'node_modules/typescript/bin/tsc',
+    '-p',
+    tsconfig,
+    '--outDir',
+    directory,
+  ]);
+  const exports = { '.': './src/index.js', './*': './src/*.js' };
+  const manifest = { name: 'nestjs-firewall', type: 'module', exports };
+  writeFileSync(join(directory, 'package.json'), JSON.stringify(manifest));
+}
+
+/** Runs `body` for each client, with two processes of `app/` that started while the store was down. */
+export function describeClusters(body: (cluster: Cluster) => void) {
+  let directory: string;
+  beforeAll(async () => {
+    const cache = join(ROOT, 'node_modules/.cache');
+    mkdirSync(cache, { recursive: true });
+    await build((directory = mkdtempSync(join(cache, 'cluster-'))));
+  });
+  afterAll(() => rmSync(directory, { recursive: true, force: true }));
+
+  for (const [CLIENT, server] of Object.entries(CLIENTS)) {
+    describeWith(server, `two processes on ${CLIENT}`, () => {
+      const cluster = {} as Cluster;
+      const apps: Server[] = [];
+
+      beforeAll(async () => {
+        const store = (cluster.store = await startServer(server));
+        await store.kill();
+        const env = {
+          CLIENT,
+          STORE_URL: store.url,
+          STORE_TIMEOUT,
+          PASSWORD_HASH: hashSync(PASSWORD, 4),
+        };
+        const start = async (PLATFORM: string) => {
+          const command = ['node', 'test/e2e/cluster/app/main.js'];
+          const app = await serve(directory, command, { ...env, PLATFORM });
+          apps.push(app);
+          await request(app.url).get('/status').expect(200);
+          await probe(request(app.url)).expect(503);
+          return request(app.url);
+        };
+        [cluster.a, cluster.b] = await Promise.all([start('express'), start('fastify')]);
+        await recover(cluster);
+      });
+      afterAll(async () => {
+        await Promise.all(apps.map((app) => app.stop()));
+        await cluster.store?.stop();
+      });
+
+      body(cluster);
+    });
+  }
+}
+
+function probe(instance: Instance) {
+  return instance.get('/me').set('cookie', `session_main=${'A'.repeat(43)}`);
+}
+
+/** Brings the store back, and waits until both instances have noticed. */
+export async function recover({ a, b, store }: Cluster) {
+  store.thaw();
+  await store.start();
+  await Promise.all([a, b].map((it) => eventually(() => probe(it).expect(401))));
+}

@@ -1,0 +1,131 @@
+import { type ChildProcess, execFile, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { type AddressInfo, createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { promisify } from 'node:util';
+
+export type ServerName = 'redis' | 'postgres';
+
+/** A throw-away server on a free loopback port. Its data outlasts `kill`. */
+export interface StoreServer {
+  url: string;
+  kill(): Promise<void>;
+  /** Starts it again on the same port, unless it is running. */
+  start(): Promise<void>;
+  freeze(): void;
+  thaw(): void;
+  /** Ends it and removes its data. */
+  stop(): Promise<void>;
+}
+
+const DEBIAN = '/usr/lib/postgresql';
+const DIRECTORIES = [
+  ...(existsSync(DEBIAN) ? readdirSync(DEBIAN).map((it) => join(DEBIAN, it, 'bin')) : []),
+  ...(process.env.PATH ?? '').split(delimiter),
+];
+const find = (name: string) => DIRECTORIES.map((it) => join(it, name)).find(existsSync);
+const BINARY = { redis: find('redis-server'), postgres: find('postgres') };
+
+/** `describe`, which skips and says so if the server is not installed. REQUIRE_SERVERS forbids that. */
+export function describeWith(server: ServerName, title: string, body: () => void) {
+  if (BINARY[server]) return describe(title, body);
+  if (process.env.REQUIRE_SERVERS) throw new Error(`"${title}" needs ${server}. Install it.`);
+  process.stderr.write(`Skipped "${title}": ${server} is not installed.\n`);
+  describe.skip(title, body);
+}
+
+/** Tries until `attempt` stops throwing. */
+export async function eventually<T>(attempt: () => T | PromiseLike<T>, ms = 20_000): Promise<T> {
+  const deadline = performance.now() + ms;
+  for (;;) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (performance.now() > deadline) throw error;
+      await setTimeout(50);
+    }
+  }
+}
+
+async function freePort() {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const { port } = probe.address() as AddressInfo;
+  await once(probe.close(), 'close');
+  return port;
+}
+
+async function recipe(name: ServerName, cwd: string, port: number) {
+  if (name === 'redis') {
+    return {
+      url: `redis://127.0.0.1:${port}`,
+      args: `--bind 127.0.0.1 --port ${port} --appendonly yes --appendfsync no`.split(' '),
+      ready: /Ready to accept connections/,
+      options: { cwd },
+    };
+  }
+  // PostgreSQL refuses to run as root.
+  const nobody = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : undefined;
+  if (nobody) chownSync(cwd, nobody.uid, nobody.gid);
+  const options = { cwd, env: { PATH: process.env.PATH, LC_ALL: 'C' }, ...nobody };
+  const initdb = join(BINARY.postgres, '../initdb');
+  await promisify(execFile)(initdb, '-D data -U test -A trust -E UTF8 -N'.split(' '), options);
+  return {
+    url: `postgres://test@127.0.0.1:${port}/postgres`,
+    args: `-D data -h 127.0.0.1 -p ${port} -F -c unix_socket_directories=`.split(' '),
+    ready: /ready to accept connections/,
+    options,
+  };
+}
+
+export async function startServer(name: ServerName): Promise<StoreServer> {
+  const directory = mkdtempSync(join(tmpdir(), `firewall-${name}-`));
+  const { url, args, ready, options } = await recipe(name, directory, await freePort());
+  let child: ChildProcess;
+  let closed: Promise<unknown>;
+  const running = () => child?.exitCode === null && child.signalCode === null;
+
+  /** Each of PostgreSQL's workers leads a process group of its own. */
+  function signalAll(signal: NodeJS.Signals) {
+    if (!running()) return;
+    child.kill('SIGSTOP');
+    const { stdout, error } = spawnSync('pgrep', ['-P', `${child.pid}`], { encoding: 'utf8' });
+    for (const pid of stdout?.match(/\d+/g) ?? []) process.kill(Number(pid), signal);
+    child.kill(signal);
+    if (error) throw error;
+  }
+
+  const server: StoreServer = {
+    url,
+    freeze: () => signalAll('SIGSTOP'),
+    thaw: () => signalAll('SIGCONT'),
+    async start() {
+      if (running()) return;
+      child = spawn(BINARY[name], args, options);
+      closed = once(child, 'close');
+      let output = '';
+      await new Promise<void>((resolve, reject) => {
+        for (const stream of [child.stdout, child.stderr]) {
+          stream.on('data', (chunk) => ready.test((output += chunk)) && resolve());
+        }
+        closed.then(() => reject(new Error(`${name} did not start:\n${output}`)), reject);
+      });
+    },
+    async kill() {
+      signalAll('SIGKILL');
+      await closed;
+    },
+    async stop() {
+      server.thaw();
+      // SIGQUIT is PostgreSQL's quickest way out that frees its shared memory.
+      child.kill(name === 'postgres' ? 'SIGQUIT' : 'SIGKILL');
+      await closed;
+      rmSync(directory, { recursive: true, force: true });
+    },
+  };
+  await server.start();
+  return server;
+}
