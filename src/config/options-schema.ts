@@ -56,12 +56,17 @@ const firewall = object({
 const builtInProvider = v.pipe(
   object({
     file: v.optional(text),
+    writable: v.optional(v.boolean()),
     users: v.optional(v.custom<Record<string, unknown>>(isRecord, 'expected users by name.')),
     chain: v.optional(v.pipe(v.array(text), v.nonEmpty('expected the names of providers.'))),
   }),
   v.check(
     ({ file, users, chain }) => [file, users, chain].filter(Boolean).length === 1,
     'expected exactly one of file, users and chain; or a class.',
+  ),
+  v.check(
+    ({ file, writable }) => writable === undefined || file !== undefined,
+    "'writable' is for a provider with a 'file'. Remove it.",
   ),
 );
 

@@ -17,7 +17,14 @@ import type { RememberMeOptions, SwitchUserOptions, ThrottlingOptions } from './
 
 /** An entry of `providers`: a users file, users in memory, a chain of others, or your own class. */
 export type ProviderOptions =
-  { file: string } | { users: UserRecords } | { chain: readonly string[] } | Injected<UserProvider>;
+  | {
+      file: string;
+      /** Lets outdated password hashes be upgraded in the file. Default false. */
+      writable?: boolean;
+    }
+  | { users: UserRecords }
+  | { chain: readonly string[] }
+  | Injected<UserProvider>;
 
 /** An entry of `firewalls`. The first whose `pattern`, `host` and `methods` match takes a request. */
 export interface FirewallOptions {

@@ -37,7 +37,7 @@ export function buildSources(
       return UserSource.chain(name, links, timeouts.provider);
     }
     const provider = config.file
-      ? new JsonUserProvider(config.file)
+      ? new JsonUserProvider(config.file, { writable: config.writable })
       : new InMemoryUserProvider(config.users as UserRecords, `${place}.users`);
     return new UserSource(name, () => provider, timeouts.provider);
   };

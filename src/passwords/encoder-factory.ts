@@ -5,33 +5,42 @@ import { quote } from '../support/text.js';
 import { withinLimits } from '../users/credential-limits.js';
 import type { SecurityUser } from '../users/security-user.js';
 import { orUnknown, type UserProvider } from '../users/user-provider.js';
-import { createScheme } from './create-scheme.js';
+import { createEncoders } from './create-encoders.js';
+import { Decoys } from './decoys.js';
 import type { EncoderConfig } from './encoder-options.js';
-import { Encoder, isHash } from './encoder.js';
+import { Encoder, firstMatch, isHash, millisOf } from './encoder.js';
+import { hashQueue, MAX_WAIT_MS } from './hash-queue.js';
 import type { StoredHash } from './hash-scheme.js';
 import type { PasswordEncoder } from './password-encoder.js';
+import { isUnusable } from './readers/hash-shapes.js';
 import { Argon2Scheme } from './schemes/argon2.js';
+import { holdsFor, Upgrades } from './upgrades.js';
 import { covers } from './user-class.js';
+import { isWeak } from './work.js';
 
 /** Picks each user's password encoder, and checks a username and password. Inject it. */
 export class EncoderFactory {
   private readonly byClass: { user: Class; encoder: Encoder }[] = [];
   private readonly fallback: Encoder | undefined;
   private readonly builtIn = new Encoder(new Argon2Scheme());
-  /** The last hash seen from each provider, and from its class, for request-scoped providers. */
-  private readonly decoys = new WeakMap<object, StoredHash>();
+  private readonly decoys = new Decoys();
+  private readonly upgrades = new Upgrades();
 
-  constructor(configs: EncoderConfig[] = []) {
-    for (const [index, config] of configs.entries()) {
-      const scheme = createScheme(config);
-      if (scheme.weak) {
+  /** @param timeout What an authenticator gets. Waiting and upgrading stay within it. */
+  constructor(
+    configs: EncoderConfig[] = [],
+    private readonly timeout = 5_000,
+  ) {
+    for (const [index, encoder] of createEncoders(configs).entries()) {
+      const { scheme } = encoder;
+      const { user } = configs[index]!;
+      if (isWeak(scheme.work)) {
         logger.warn(
           `encoders[${index}]: ${scheme.name}, as configured, is weak: stolen hashes are cheap to ` +
             'crack. Use argon2id with its defaults for new passwords.',
         );
       }
-      const encoder = new Encoder(scheme);
-      if (config.user) this.byClass.push({ user: config.user, encoder });
+      if (user) this.byClass.push({ user, encoder });
       else this.fallback ??= encoder;
     }
   }
@@ -47,6 +56,7 @@ export class EncoderFactory {
   /**
    * Returns the user, or throws `BadCredentialsException`. An unknown name costs as much as a wrong
    * password. Any other error of the provider passes through. Account status is not checked here.
+   * An outdated hash goes to the provider's `upgradePassword`; the user is then the reloaded one.
    */
   async verifyCredentials<U extends SecurityUser>(
     provider: UserProvider<U>,
@@ -54,34 +64,60 @@ export class EncoderFactory {
     password: unknown,
   ): Promise<U> {
     if (typeof username !== 'string' || typeof password !== 'string') {
-      throw new BadCredentialsException();
+      throw refusal('the username or password is not a string');
     }
     if (username === '' || password === '' || !withinLimits(username, password)) {
-      throw new BadCredentialsException();
+      throw refusal('the username or password is empty or too long');
     }
+    const deadline = performance.now() + this.timeout * 0.9;
     const user = await orUnknown(() => provider.loadUserByUsername(username));
-    if (!user || !isHash(user.password)) {
-      await this.hashInVain(provider, password);
-      throw new BadCredentialsException();
+    const { password: hash, salt } = user ?? {};
+    if (!user || !isHash(hash) || isUnusable(hash)) {
+      await this.check(provider, this.likelyEncoder(provider), [], password);
+      throw refusal(user ? 'the user has no password' : 'no such user');
     }
-    const stored = this.encoderOf(user).read(user.password, user.salt, `user ${quote(username)}`);
-    if (stored) this.decoys.set(provider, stored).set(kindOf(provider), stored);
-    if (!(await stored?.matches(password))) throw new BadCredentialsException();
+    const encoder = this.encoderOf(user);
+    const readings = encoder.read(hash, salt, `user ${quote(username)}`);
+    const match = await this.check(provider, encoder, readings, password);
+    if (!match) {
+      throw refusal(readings.length > 0 ? 'wrong password' : 'the stored hash cannot be read');
+    }
+    const proof = { provider, encoder, name: username, raw: password, user, hash, salt };
+    if (encoder.improves(match)) {
+      const upgraded = await this.upgrades.run(proof, deadline - performance.now());
+      if (upgraded) return upgraded;
+    }
+    // A provider that shares its objects may have put a new password on this one meanwhile, and the
+    // session would be sealed to that.
+    if (!(await holdsFor(proof, user))) throw refusal('the password changed during the login');
     return user;
+  }
+
+  /** A failure costs about the same whatever the hash, and with none. */
+  private check(
+    provider: UserProvider,
+    encoder: Encoder,
+    readings: readonly StoredHash[],
+    password: string,
+  ): Promise<StoredHash | undefined> {
+    this.decoys.note(provider, readings);
+    const decoy = this.decoys.of(provider, encoder);
+    const own = millisOf(readings);
+    const padded = readings.length === 0 || own < decoy.millis * 0.6;
+    const turn = {
+      millis: readings.length === 0 ? decoy.millis : own,
+      maxWait: Math.min(MAX_WAIT_MS, this.timeout * 0.8),
+    };
+    return hashQueue.run(turn, async () => {
+      const match = await firstMatch(readings, password);
+      if (!match && padded) await decoy.run(password);
+      return match;
+    });
   }
 
   private encoderOf(user: object): Encoder {
     const entry = this.byClass.find((it) => covers(it.user, user));
     return entry?.encoder ?? this.fallback ?? this.builtIn;
-  }
-
-  /**
-   * Does the work of one check, so that timing does not reveal which accounts exist. A real hash is
-   * the best decoy, since stored hashes may be cheaper or dearer than the configured ones.
-   */
-  private async hashInVain(provider: UserProvider, password: string): Promise<void> {
-    const decoy = this.decoys.get(provider) ?? this.decoys.get(kindOf(provider));
-    await (decoy ? decoy.matches(password) : this.likelyEncoder(provider).encodePassword(password));
   }
 
   private likelyEncoder(provider: UserProvider): Encoder {
@@ -94,8 +130,7 @@ export class EncoderFactory {
   }
 }
 
-/** Object literals have no class of their own to share a decoy through. */
-function kindOf(provider: object): object {
-  const prototype = Object.getPrototypeOf(provider) as object | null;
-  return prototype === null || Object.getPrototypeOf(prototype) === null ? provider : prototype;
+/** The cause is for the debug log. Clients never see it. */
+function refusal(cause: string): BadCredentialsException {
+  return new BadCredentialsException(undefined, undefined, { cause });
 }

@@ -4,9 +4,23 @@ import { integer, isRecord, object } from '../support/options.js';
 import { suggest } from '../support/suggest.js';
 import { ARGON2_DEFAULTS, isSaneArgon2 } from './schemes/argon2.js';
 import { BCRYPT_DEFAULT_COST, BCRYPT_MAX_COST } from './schemes/bcrypt.js';
-import { type DigestName, DIGESTS } from './schemes/legacy.js';
+import { type DigestName, DIGESTS, MAX_ITERATIONS } from './schemes/legacy.js';
 import { isSaneScrypt, SCRYPT_DEFAULTS } from './schemes/scrypt.js';
 import { covers } from './user-class.js';
+
+const FORMATS = [
+  'bcrypt',
+  'argon2',
+  'argon2id',
+  'argon2i',
+  'scrypt',
+  'django',
+  'spring',
+  'werkzeug',
+  'aspnet',
+] as const;
+
+type Format = (typeof FORMATS)[number];
 
 interface ForUser {
   /** The class of user that this entry is for, subclasses included. Without it: everyone else. */
@@ -64,14 +78,22 @@ interface PlaintextOptions extends ForUser {
   ignoreCase?: boolean;
 }
 
-/** One entry of `encoders`. Digests, `pbkdf2` and `plaintext` are for existing user bases only. */
-export type EncoderOptions =
+type SchemeOptions =
   Argon2Options | BcryptOptions | ScryptOptions | DigestOptions | Pbkdf2Options | PlaintextOptions;
+
+/** One entry of `encoders`. Digests, `pbkdf2` and `plaintext` are for existing user bases only. */
+export type EncoderOptions = SchemeOptions & {
+  /** Other formats to read. After a login, such a hash goes to the provider's `upgradePassword`. */
+  migrateFrom?: readonly (Format | (SchemeOptions & { user?: never }))[];
+};
 
 type Filled<T> = T extends unknown ? Required<Omit<T, 'user'>> & ForUser : never;
 
+export type SchemeConfig = Filled<SchemeOptions>;
+export type MigrationConfig = Format | SchemeConfig;
+
 /** An entry of `encoders`, validated and with its defaults. */
-export type EncoderConfig = Filled<EncoderOptions>;
+export type EncoderConfig = SchemeConfig & { migrateFrom: MigrationConfig[] };
 
 const NOT_A_CLASS = 'expected a class. If it is undefined, look for a circular import.';
 
@@ -80,9 +102,26 @@ const user = v.exactOptional(
   v.custom<Class>((input) => typeof input === 'function' && isRecord(input.prototype), NOT_A_CLASS),
 );
 
-const iterated = {
+const format = v.picklist(FORMATS, ({ input }) =>
+  SCHEMAS.has(input)
+    ? `a legacy encoder has options, so write it as { algorithm: '${String(input)}' }.`
+    : `unknown format. ${suggest(String(input), FORMATS)}`,
+);
+
+const migration: v.GenericSchema<unknown, MigrationConfig> = v.lazy((input) => {
+  if (typeof input === 'string') return format;
+  if (!isRecord(input) || !('user' in input || 'migrateFrom' in input)) return entry;
+  return v.never("'user' and 'migrateFrom' belong on the entry of 'encoders'. Move them there.");
+});
+
+const shared = {
   user,
-  iterations: v.optional(integer(0, 10_000_000), 5_000),
+  migrateFrom: v.optional(v.array(migration, "expected a list such as ['bcrypt']."), []),
+};
+
+const iterated = {
+  ...shared,
+  iterations: v.optional(integer(0, MAX_ITERATIONS), 5_000),
   encodeAsBase64: v.optional(v.boolean(), true),
 };
 
@@ -95,13 +134,15 @@ function unknownName(known: readonly string[]): (issue: v.BaseIssue<unknown>) =>
 
 const digest = object({ algorithm: v.picklist(DIGESTS), ...iterated });
 
-const SCHEMAS = new Map<unknown, v.GenericSchema<unknown, EncoderConfig>>([
+type EntrySchema = v.GenericSchema<unknown, EncoderConfig>;
+
+const SCHEMAS: ReadonlyMap<unknown, EntrySchema> = new Map<unknown, EntrySchema>([
   [
     'argon2id',
     v.pipe(
       object({
         algorithm: v.literal('argon2id'),
-        user,
+        ...shared,
         memoryCost: v.optional(integer(8, 2 ** 20), ARGON2_DEFAULTS.memoryCost),
         timeCost: v.optional(integer(1), ARGON2_DEFAULTS.timeCost),
         parallelism: v.optional(integer(1, 64), ARGON2_DEFAULTS.parallelism),
@@ -116,7 +157,7 @@ const SCHEMAS = new Map<unknown, v.GenericSchema<unknown, EncoderConfig>>([
     'bcrypt',
     object({
       algorithm: v.literal('bcrypt'),
-      user,
+      ...shared,
       cost: v.optional(integer(4, BCRYPT_MAX_COST), BCRYPT_DEFAULT_COST),
     }),
   ],
@@ -125,7 +166,7 @@ const SCHEMAS = new Map<unknown, v.GenericSchema<unknown, EncoderConfig>>([
     v.pipe(
       object({
         algorithm: v.literal('scrypt'),
-        user,
+        ...shared,
         cost: v.optional(integer(2), SCRYPT_DEFAULTS.cost),
         blockSize: v.optional(integer(1, 64), SCRYPT_DEFAULTS.blockSize),
         parallelization: v.optional(integer(1, 64), SCRYPT_DEFAULTS.parallelization),
@@ -147,7 +188,11 @@ const SCHEMAS = new Map<unknown, v.GenericSchema<unknown, EncoderConfig>>([
   ],
   [
     'plaintext',
-    object({ algorithm: v.literal('plaintext'), user, ignoreCase: v.optional(v.boolean(), false) }),
+    object({
+      algorithm: v.literal('plaintext'),
+      ...shared,
+      ignoreCase: v.optional(v.boolean(), false),
+    }),
   ],
   ...DIGESTS.map((name) => [name, digest] as const),
 ]);
@@ -168,7 +213,7 @@ const unknownAlgorithm = v.pipe(
   }),
 );
 
-const entry = v.lazy(
+const entry: v.GenericSchema<unknown, EncoderConfig> = v.lazy(
   (input) => (isRecord(input) && SCHEMAS.get(input.algorithm)) || unknownAlgorithm,
 );
 

@@ -1,18 +1,26 @@
 import { logger } from '../support/log.js';
 import { MAX_PASSWORD_BYTES } from '../users/credential-limits.js';
-import type { HashScheme, StoredHash } from './hash-scheme.js';
+import { hashQueue } from './hash-queue.js';
+import type { HashReader, HashScheme, StoredHash } from './hash-scheme.js';
 import type { PasswordEncoder } from './password-encoder.js';
+import { isNoWeaker } from './work.js';
 
-/** Puts the limits, and the handling of unreadable hashes, around a scheme. */
+/** Puts the limits, the queue and the handling of other formats around a scheme. */
 export class Encoder implements PasswordEncoder {
-  constructor(private readonly scheme: HashScheme) {}
+  constructor(
+    readonly scheme: HashScheme,
+    readonly migrateFrom: readonly HashReader[] = [],
+    private readonly isNoPassword: (encoded: string) => boolean = () => false,
+  ) {}
 
   async encodePassword(raw: string, salt?: string | null): Promise<string> {
     if (typeof raw !== 'string') throw new TypeError('The password must be a string.');
     if (Buffer.byteLength(raw) > MAX_PASSWORD_BYTES) {
       throw new RangeError(`The password is longer than ${MAX_PASSWORD_BYTES} bytes.`);
     }
-    return this.scheme.hash(raw, salt ?? '');
+    return hashQueue.run({ millis: this.scheme.work.millis }, () =>
+      this.scheme.hash(raw, salt ?? ''),
+    );
   }
 
   async isPasswordValid(encoded: string, raw: string, salt?: string | null): Promise<boolean> {
@@ -20,24 +28,57 @@ export class Encoder implements PasswordEncoder {
       return false;
     }
     if (!isHash(encoded)) return false;
-    return (await this.read(encoded, salt, 'a user')?.matches(raw)) ?? false;
+    const readings = this.read(encoded, salt, 'a user');
+    if (readings.length === 0) return false;
+    const turn = { millis: millisOf(readings) };
+    return (await hashQueue.run(turn, () => firstMatch(readings, raw))) !== undefined;
   }
 
   needsRehash(encoded: string): boolean {
-    return !(isHash(encoded) && this.scheme.read(encoded, '')?.current);
+    return !(isHash(encoded) && this.readWith(this.scheme, encoded, '')?.current);
   }
 
-  /** Logs when the hash is unreadable, since its owner is locked out and cannot tell why. */
-  read(encoded: string, salt: string | null | undefined, owner: string): StoredHash | undefined {
-    const stored = this.scheme.read(encoded, salt ?? '');
-    if (!stored) {
+  improves(stored: StoredHash): boolean {
+    return !stored.current && isNoWeaker(this.scheme.work, stored.work);
+  }
+
+  /**
+   * Every way to read the hash: bare digests of one length look alike. Logs when there is none,
+   * since its owner is locked out and cannot tell why.
+   */
+  read(encoded: string, salt: string | null | undefined, owner: string): StoredHash[] {
+    const readings = [this.scheme, ...this.migrateFrom].flatMap((reader) => {
+      const stored = this.readWith(reader, encoded, salt ?? '');
+      if (!stored) return [];
+      return reader === this.scheme ? stored : { ...stored, current: false };
+    });
+    if (readings.length === 0) {
       logger.warn(
         `The ${this.scheme.name} encoder cannot read the stored password of ${owner}: its hash or ` +
-          "salt is malformed, of another algorithm or too costly. Check 'encoders', or set a new password.",
+          "salt is malformed, of another algorithm or too costly. Check 'encoders' and its " +
+          "'migrateFrom', or set a new password.",
       );
     }
-    return stored;
+    return readings;
   }
+
+  private readWith(reader: HashReader, encoded: string, salt: string): StoredHash | undefined {
+    if (reader.name === 'plaintext' && this.isNoPassword(encoded)) return undefined;
+    return reader.read(encoded, salt);
+  }
+}
+
+/** The caller holds a turn of the queue. */
+export async function firstMatch(
+  readings: readonly StoredHash[],
+  raw: string,
+): Promise<StoredHash | undefined> {
+  for (const stored of readings) if (await stored.matches(raw)) return stored;
+  return undefined;
+}
+
+export function millisOf(readings: readonly StoredHash[]): number {
+  return readings.reduce((sum, { work }) => sum + work.millis, 0);
 }
 
 export function isHash(value: unknown): value is string {

@@ -1,3 +1,5 @@
+import type { Work } from './work.js';
+
 /** Reads one format of stored hash. */
 export interface HashReader {
   readonly name: string;
@@ -10,12 +12,12 @@ export interface HashReader {
 export interface StoredHash {
   /** Whether it has the parameters that the scheme would use now. */
   readonly current: boolean;
+  readonly work: Work;
   matches(raw: string): Promise<boolean>;
 }
 
 /** One algorithm with its parameters. The rules that all of them share are in `Encoder`. */
 export interface HashScheme extends HashReader {
-  /** Whether a stolen hash is cheaper to crack than OWASP's minimum allows. */
-  readonly weak: boolean;
+  readonly work: Work;
   hash(raw: string, salt: string): Promise<string>;
 }

@@ -1,6 +1,9 @@
 import type { Awaitable } from '../support/awaitable.js';
 
-/** Hashes and checks passwords. `salt` is for legacy encoders: modern ones make their own. */
+/**
+ * Hashes and checks passwords. `salt` is for legacy encoders: modern ones make their own. Both fail
+ * with a 503 when too many hashes are waiting.
+ */
 export interface PasswordEncoder {
   /** The hash to store. Fails with a `RangeError` for a password over 4,096 bytes. */
   encodePassword(raw: string, salt?: string | null): Awaitable<string>;

@@ -2,7 +2,7 @@ import { UnsupportedUserException } from '../errors/unsupported-user.exception.j
 import type { Awaitable } from '../support/awaitable.js';
 import type { RequestScope } from '../support/injectable.js';
 import type { SecurityUser } from './security-user.js';
-import { orUnknown, type UserProvider } from './user-provider.js';
+import { CAN_UPGRADE, canUpgrade, orUnknown, type UserProvider } from './user-provider.js';
 import type { UserSource } from './user-source.js';
 import type { User } from './user.js';
 
@@ -30,6 +30,18 @@ export class ChainUserProvider implements UserProvider {
         ? provider.refreshUser(user)
         : provider.loadUserByUsername(user.username),
     );
+  }
+
+  /** Only the member that gave the user: another may have someone else of that name. */
+  async upgradePassword(user: SecurityUser, newHash: string): Promise<void> {
+    const provider = await originOf(user)?.resolve(this.scope);
+    if (provider && (await canUpgrade(provider, user)))
+      await provider.upgradePassword?.(user, newHash);
+  }
+
+  async [CAN_UPGRADE](user: SecurityUser): Promise<boolean> {
+    const provider = await originOf(user)?.resolve(this.scope);
+    return provider !== undefined && canUpgrade(provider, user);
   }
 
   private async first(

@@ -17,6 +17,23 @@ export interface UserProvider<U extends SecurityUser = SecurityUser> {
 
   /** True makes this the provider for a user of that class that is passed to `Security.login`. */
   supportsClass?(userClass: Class): boolean;
+
+  /**
+   * Stores a stronger hash of the same password, after a good login. Write it only where the stored
+   * hash is still `user.password`. An error is logged, and does not fail the login.
+   */
+  upgradePassword?(user: U, newHash: string): Awaitable<unknown>;
+}
+
+/** How a built-in provider says that its `upgradePassword` would store nothing for a user. */
+export const CAN_UPGRADE = Symbol('canUpgrade');
+
+/** Asked first, so that no hash is made only to be thrown away. */
+export function canUpgrade(
+  provider: UserProvider & { [CAN_UPGRADE]?(user: SecurityUser): Awaitable<boolean> },
+  user: SecurityUser,
+): Awaitable<boolean> {
+  return typeof provider.upgradePassword === 'function' && (provider[CAN_UPGRADE]?.(user) ?? true);
 }
 
 /** Runs a lookup, with both ways of saying "no such user" turned into undefined. */

@@ -1,4 +1,4 @@
-import { printParseErrorCode, visit } from 'jsonc-parser';
+import { findNodeAtLocation, parseTree, printParseErrorCode, visit } from 'jsonc-parser';
 import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
 import { quote } from '../support/text.js';
 import { parseUserRecords, type UserTable } from './user-records.js';
@@ -11,6 +11,40 @@ export function parseUsersFile(bytes: Buffer, path: string): UserTable {
   }
   checkSyntax(text, path);
   return parseUserRecords(JSON.parse(text), path);
+}
+
+/**
+ * The file with one user's hash replaced and their salt cleared, and every other byte as it was.
+ * Undefined if the user no longer has `oldHash`.
+ */
+export function withNewHash(
+  bytes: Buffer,
+  path: string,
+  { username, oldHash, newHash }: { username: string; oldHash: string; newHash: string },
+): Buffer | undefined {
+  if (parseUsersFile(bytes, path).get(username)?.().password !== oldHash) return undefined;
+  const text = decode(bytes, path);
+  const record = findNodeAtLocation(parseTree(text)!, [username])!;
+  const edits = [
+    { node: findNodeAtLocation(record, ['password']) ?? record, value: newHash },
+    { node: findNodeAtLocation(record, ['salt']), value: null },
+  ]
+    .flatMap(({ node, value }) => (node ? { ...node, json: JSON.stringify(value) } : []))
+    .sort((a, b) => b.offset - a.offset);
+  const edited = edits.reduce(
+    (result, { offset, length, json }) =>
+      result.slice(0, offset) + json + result.slice(offset + length),
+    text,
+  );
+  const encoding = encodingOf(bytes);
+  const bom = bytes.subarray(0, bytes.length - encode(text, encoding).length);
+  return Buffer.concat([bom, encode(edited, encoding)]);
+}
+
+function encode(text: string, encoding: string): Buffer {
+  if (encoding === 'utf-8') return Buffer.from(text);
+  const bytes = Buffer.from(text, 'utf16le');
+  return encoding === 'utf-16be' ? bytes.swap16() : bytes;
 }
 
 /** JSON begins with an ASCII character, so without a BOM a zero byte still gives UTF-16 away. */

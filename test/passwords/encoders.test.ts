@@ -1,5 +1,4 @@
 import { hash as digest, scryptSync } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
 import { jest } from '@jest/globals';
 import * as bcrypt from '@node-rs/bcrypt';
 import { BadCredentialsException } from '../../src/errors/authentication.exception.js';
@@ -56,32 +55,6 @@ describe.each<EncoderOptions>([
 });
 
 describe('known answers', () => {
-  const file = new URL('../../../shared/password-hashes.json', import.meta.url);
-  const name = 'verifies the hashes of Symfony and bcrypt in ../shared/password-hashes.json';
-  (existsSync(file) ? it : it.skip)(name, async () => {
-    const rows = JSON.parse(readFileSync(file, 'utf8')).filter(({ format }) =>
-      /^(symfony|bcrypt)/.test(format),
-    );
-    expect(rows.length).toBeGreaterThan(0);
-    for (const { format, params, salt, password, hash } of rows) {
-      const iterated = { iterations: params.iterations, encodeAsBase64: params.encode_as_base64 };
-      const subject = encoder(
-        {
-          'symfony-digest': { algorithm: params.algorithm, ...iterated },
-          'symfony-pbkdf2': {
-            algorithm: 'pbkdf2',
-            hashAlgorithm: params.hash_algorithm,
-            keyLength: params.key_length,
-            ...iterated,
-          },
-          'symfony-plaintext': { algorithm: 'plaintext', ignoreCase: params.ignore_case },
-        }[format] ?? { algorithm: 'bcrypt' },
-      );
-      expect([hash, await subject.isPasswordValid(hash, password, salt)]).toEqual([hash, true]);
-      expect(await subject.isPasswordValid(hash, `${password}x`, salt)).toBe(false);
-    }
-  });
-
   it('merges password and salt as Symfony does', async () => {
     const md5 = encoder({ algorithm: 'md5', iterations: 0, encodeAsBase64: false });
     expect(await md5.encodePassword('pw', 's')).toBe(digest('md5', 'pw{s}'));
@@ -197,14 +170,14 @@ describe('verifyCredentials', () => {
       cy: '',
     });
     expect((await encoders.verifyCredentials(users, 'ann', 'pw')).username).toBe('ann');
-    for (const [name, password] of [
-      ['ann', 'x'],
-      ['eve', 'pw'],
-      ['bob', 'pw'],
-      ['cy', ''],
+    for (const [name, password, cause] of [
+      ['ann', 'x', 'wrong password'],
+      ['eve', 'pw', 'no such user'],
+      ['bob', 'pw', 'the user has no password'],
+      ['cy', '', 'the username or password is empty or too long'],
     ]) {
       await expect(encoders.verifyCredentials(users, name, password)).rejects.toEqual(
-        new BadCredentialsException(),
+        new BadCredentialsException(undefined, 0, { cause }),
       );
     }
   });

@@ -1,5 +1,6 @@
 import { hash, parseOptions, verify } from '@node-rs/argon2';
 import type { HashScheme, StoredHash } from '../hash-scheme.js';
+import type { Work } from '../work.js';
 
 export interface Argon2Cost {
   /** KiB. */
@@ -28,10 +29,10 @@ const FORMAT =
 
 export class Argon2Scheme implements HashScheme {
   readonly name = 'argon2id';
-  readonly weak: boolean;
+  readonly work: Work;
 
   constructor(private readonly cost: Argon2Cost = ARGON2_DEFAULTS) {
-    this.weak = cost.memoryCost < 7_168 || cost.memoryCost * cost.timeCost < 7_168 * 5;
+    this.work = workOf(cost);
   }
 
   hash(raw: string): Promise<string> {
@@ -39,7 +40,9 @@ export class Argon2Scheme implements HashScheme {
     return hash(raw, { memoryCost, timeCost, parallelism });
   }
 
-  read(encoded: string): StoredHash | undefined {
+  read(stored: string): StoredHash | undefined {
+    // A hash that names no version is from before there were two.
+    const encoded = stored.replace(/^(\$argon2id?\$)(?!v=)/, '$1v=16$$');
     const cost = costOf(encoded);
     if (!cost || !isSaneArgon2(cost)) return undefined;
     return {
@@ -48,9 +51,16 @@ export class Argon2Scheme implements HashScheme {
         cost.memoryCost === this.cost.memoryCost &&
         cost.timeCost === this.cost.timeCost &&
         cost.parallelism === this.cost.parallelism,
+      work: workOf(cost),
       matches: (raw) => verify(encoded, raw),
     };
   }
+}
+
+function workOf({ memoryCost: memory, timeCost }: Argon2Cost): Work {
+  const effort = memory * timeCost;
+  const strength = Math.min(memory / 7_168, effort / (7_168 * 5));
+  return { family: 'argon2', strength, memory, effort, millis: effort / 2_000 };
 }
 
 /** Asks the verifier's own parser, so that the cost that is checked is the cost that is paid. */

@@ -3,6 +3,9 @@ import { promisify } from 'node:util';
 import { safeEqual } from '../../support/secrets.js';
 import type { HashScheme, StoredHash } from '../hash-scheme.js';
 import { repeatInSlices } from '../slices.js';
+import { legacyWork, type Work } from '../work.js';
+
+export const MAX_ITERATIONS = 10_000_000;
 
 export const DIGESTS = [
   'md5',
@@ -30,7 +33,7 @@ interface Iterated {
 
 /** A hash that is only a key, in base64 or hex: its parameters and its salt are kept elsewhere. */
 abstract class BareKeyScheme implements HashScheme {
-  readonly weak = true;
+  abstract readonly work: Work;
   private readonly encoding: 'base64' | 'hex';
   /** Symfony counts 0 as one pass. */
   protected readonly passes: number;
@@ -58,12 +61,15 @@ abstract class BareKeyScheme implements HashScheme {
       return undefined;
     return {
       current: true,
+      work: this.work,
       matches: async (raw) => timingSafeEqual(await this.derive(raw, salt), key),
     };
   }
 }
 
 export class DigestScheme extends BareKeyScheme {
+  readonly work = legacyWork(this.passes / 700);
+
   constructor(options: Iterated & { algorithm: DigestName }) {
     super(options.algorithm, digest(options.algorithm, '', 'buffer').length, options);
   }
@@ -81,11 +87,13 @@ export class DigestScheme extends BareKeyScheme {
 }
 
 export class Pbkdf2Scheme extends BareKeyScheme {
+  readonly work: Work;
   private readonly hashAlgorithm: DigestName;
 
   constructor(options: Iterated & { hashAlgorithm: DigestName; keyLength: number }) {
     super('pbkdf2', options.keyLength, options);
     this.hashAlgorithm = options.hashAlgorithm;
+    this.work = pbkdf2Work(options.hashAlgorithm, this.passes, options.keyLength);
   }
 
   protected derive(raw: string, salt: string): Promise<Buffer> {
@@ -93,9 +101,17 @@ export class Pbkdf2Scheme extends BareKeyScheme {
   }
 }
 
+/** A key longer than the digest repeats all iterations, for us but not for a cracker. */
+export function pbkdf2Work(name: DigestName, iterations: number, keyLength: number): Work {
+  const size = digest(name, '', 'buffer').length;
+  const effort = iterations * Math.ceil(keyLength / size);
+  const minimum = size > 32 ? 210_000 : size > 20 ? 600_000 : 1_300_000;
+  return { ...legacyWork(effort / (size > 32 ? 2_000 : 5_000), iterations / minimum), effort };
+}
+
 export class PlaintextScheme implements HashScheme {
   readonly name = 'plaintext';
-  readonly weak = true;
+  readonly work = legacyWork(0);
 
   constructor(private readonly ignoreCase: boolean) {}
 
@@ -107,6 +123,7 @@ export class PlaintextScheme implements HashScheme {
     if (!isMergeable(salt)) return undefined;
     return {
       current: true,
+      work: this.work,
       matches: (raw) => Promise.resolve(safeEqual(this.fold(encoded), this.fold(merge(raw, salt)))),
     };
   }

@@ -1,5 +1,6 @@
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 import type { HashScheme, StoredHash } from '../hash-scheme.js';
+import type { Work } from '../work.js';
 
 /** N, r and p, by the names that `node:crypto` gives them. */
 export interface ScryptCost {
@@ -30,12 +31,12 @@ const FORMAT =
 /** Writes `$scrypt$ln=15,r=8,p=3$salt$key`, in the PHC string format. */
 export class ScryptScheme implements HashScheme {
   readonly name = 'scrypt';
-  readonly weak: boolean;
+  readonly work: Work;
   private readonly prefix: string;
 
   constructor(private readonly cost: ScryptCost = SCRYPT_DEFAULTS) {
     const { cost: n, blockSize: r, parallelization: p } = cost;
-    this.weak = n * r < 2 ** 16 || n * r * p < 2 ** 16 * 10;
+    this.work = workOf(cost);
     this.prefix = `$scrypt$ln=${Math.log2(n)},r=${r},p=${p}$`;
   }
 
@@ -49,14 +50,26 @@ export class ScryptScheme implements HashScheme {
     if (!match) return undefined;
     const [, ln, r, p] = match;
     const cost = { cost: 2 ** Number(ln), blockSize: Number(r), parallelization: Number(p) };
-    if (!isSaneScrypt(cost)) return undefined;
     const salt = Buffer.from(match[4]!, 'base64');
-    const key = Buffer.from(match[5]!, 'base64');
-    return {
-      current: encoded.startsWith(this.prefix),
-      matches: async (raw) => timingSafeEqual(await derive(raw, salt, key.length, cost), key),
-    };
+    const stored = storedScrypt(cost, salt, Buffer.from(match[5]!, 'base64'));
+    return stored && { ...stored, current: encoded.startsWith(this.prefix) };
   }
+}
+
+export function storedScrypt(cost: ScryptCost, salt: Buffer, key: Buffer): StoredHash | undefined {
+  if (!isSaneScrypt(cost)) return undefined;
+  return {
+    current: false,
+    work: workOf(cost),
+    matches: async (raw) => timingSafeEqual(await derive(raw, salt, key.length, cost), key),
+  };
+}
+
+function workOf({ cost, blockSize, parallelization }: ScryptCost): Work {
+  const memory = cost * blockSize;
+  const effort = memory * parallelization;
+  const strength = Math.min(memory / 2 ** 16, effort / (2 ** 16 * 10));
+  return { family: 'scrypt', strength, memory, effort, millis: effort / 3_500 };
 }
 
 function derive(raw: string, salt: Buffer, length: number, cost: ScryptCost): Promise<Buffer> {

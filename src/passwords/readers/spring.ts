@@ -1,0 +1,41 @@
+import type { HashReader, StoredHash } from '../hash-scheme.js';
+import { Argon2Scheme } from '../schemes/argon2.js';
+import { storedBcrypt } from '../schemes/bcrypt.js';
+import { storedScrypt } from '../schemes/scrypt.js';
+import { decode, isSaneKey, storedPbkdf2 } from './keys.js';
+
+const FORMAT = /^\{(bcrypt|pbkdf2|scrypt|argon2)(?:@SpringSecurity_v5_8)?\}(.+)$/;
+const SCRYPT = /^\$([\da-f]{5,6})\$([^$]{1,344})\$([^$]+)$/;
+
+export const spring: HashReader = {
+  name: 'spring',
+  read(encoded) {
+    const [, id, inner = ''] = FORMAT.exec(encoded) ?? [];
+    if (id === 'bcrypt') return storedBcrypt(inner);
+    if (id === 'argon2') return new Argon2Scheme().read(inner);
+    return id === 'pbkdf2' ? readPbkdf2(inner) : readScrypt(inner);
+  },
+};
+
+/** The hash names no parameters. Its salt's length tells the defaults of 5.8 from the older ones. */
+function readPbkdf2(text: string): StoredHash | undefined {
+  const bytes = decode(text, 'hex');
+  if (!bytes) return undefined;
+  const salt = bytes.subarray(0, -32);
+  const key = bytes.subarray(-32);
+  if (salt.length === 8) return storedPbkdf2('sha1', 185_000, salt, key);
+  return salt.length === 16 ? storedPbkdf2('sha256', 310_000, salt, key) : undefined;
+}
+
+function readScrypt(text: string): StoredHash | undefined {
+  const match = SCRYPT.exec(text);
+  const salt = decode(match?.[2], 'base64');
+  const key = decode(match?.[3], 'base64');
+  if (!match || !salt || !isSaneKey(key)) return undefined;
+  const packed = Number.parseInt(match[1]!, 16);
+  return storedScrypt(
+    { cost: 2 ** (packed >> 16), blockSize: (packed >> 8) & 0xff, parallelization: packed & 0xff },
+    salt,
+    key,
+  );
+}
