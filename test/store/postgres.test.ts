@@ -115,7 +115,7 @@ describeWith('postgres', 'the PostgreSQL store', () => {
     const single = pool({ max: 1 });
     const store = postgresStore(single);
     await store.get('k', 'silent');
-    await eventually(() => expect(single.idleCount).toBe(1));
+    await eventually(() => expect([single.idleCount, single.waitingCount]).toEqual([1, 0]));
     server.freeze();
     jest.useFakeTimers({ doNotFake: ['nextTick', 'performance'] });
     try {

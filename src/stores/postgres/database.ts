@@ -1,6 +1,6 @@
 import { SecurityConfigurationError } from '../../errors/security-configuration.error.js';
-import { within } from '../../support/deadline.js';
 import { Backlog } from '../backlog.js';
+import { unlessSilent } from './time-limit.js';
 
 export interface Result {
   readonly rows: unknown[];
@@ -24,8 +24,6 @@ export interface PostgresPool {
 
 /** After this long a statement's request has been refused, and it is better left unsent. */
 const MAX_WAIT = 5_000;
-/** A connection that is silent for this long gives up its place in the pool. */
-const MAX_SILENCE = 10_000;
 const MAX_TRIES = 10;
 const SERIALIZATION_FAILURE = '40001';
 
@@ -64,7 +62,7 @@ export class Database {
       }
       client.on('error', ignore);
       try {
-        const result = await within(MAX_SILENCE, 'PostgreSQL', send(client, text, values));
+        const result = await unlessSilent(send(client, text, values));
         client.release();
         return result;
       } catch (error) {

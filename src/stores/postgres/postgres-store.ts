@@ -1,10 +1,10 @@
 import * as v from 'valibot';
 import type { RecordOptions, SecurityStore } from '../../store/security-store.js';
-import { within } from '../../support/deadline.js';
 import { object, parseOptions } from '../../support/options.js';
 import { codeOf, Database, type PostgresPool, type Result } from './database.js';
 import { prepare, quoted, UNDEFINED_TABLE } from './schema.js';
 import { Sweeper } from './sweeper.js';
+import { unlessSilent } from './time-limit.js';
 
 /** Options of `postgresStore`. */
 export interface PostgresStoreOptions {
@@ -35,8 +35,6 @@ export function postgresStore(
   return new PostgresStore(new Database(pool), table);
 }
 
-/** All calls wait for one preparation, so one that hangs on a dead connection must be given up. */
-const MAX_PREPARATION = 10_000;
 const LIVE_RECORD = 'kind = $1 AND id = $2 AND expires_at > now()';
 const EXPIRY = "now() + $3::float8 * interval '1 millisecond'";
 
@@ -115,7 +113,8 @@ class PostgresStore implements SecurityStore {
 
   private async prepare(): Promise<void> {
     try {
-      await within(MAX_PREPARATION, 'PostgreSQL', prepare(this.database, this.name));
+      // All calls wait for this one, so it must not hang on a connection that never opens.
+      await unlessSilent(prepare(this.database, this.name));
     } catch (error) {
       this.prepared = undefined;
       throw error;
