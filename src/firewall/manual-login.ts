@@ -38,9 +38,10 @@ export class ManualLogin {
     await firewall.checks.check(held.user, token, exchange);
     const login = { ...held, token, mechanism: 'Security.login', at: Date.now() };
     const same = isSameUser(visit.login, login) ? visit.login : undefined;
-    if (same?.impersonator) {
-      // As after a password change: it must not turn an impersonation into the user's own login.
-      const acting = { ...same, ...held, token };
+    if (visit.login?.impersonator) {
+      // Whoever the user is: after a rename, the impersonated one can look like someone else.
+      // An impersonation must never turn into that user's own login.
+      const acting = { ...visit.login, ...held, token };
       visit.login = (await firewall.sessions!.renew(exchange, acting)) ? acting : undefined;
       return;
     }

@@ -24,9 +24,10 @@ export class LoginRecords {
   /** The family goes first: a session that it begins meanwhile then finds it gone, and ends itself. */
   async endFamily(family: string, owner: Owner, sparing?: string): Promise<void> {
     await this.families.delete(family);
-    const sessions = await recordsOf(this.sessions, owner);
-    const offspring = sessions.filter(({ id, data }) => data.family === family && id !== sparing);
-    await Promise.all(offspring.map(({ id }) => this.sessions.delete(id)));
+    await this.sessions.deleteAll(async () => {
+      const sessions = await recordsOf(this.sessions, owner);
+      return sessions.filter(({ id, data }) => data.family === family && id !== sparing);
+    });
   }
 
   /** Ends the oldest of a user's sessions on a firewall. */
@@ -37,13 +38,16 @@ export class LoginRecords {
         (a, b) =>
           b.data.created - a.data.created || Number(b.id === newestId) - Number(a.id === newestId),
       );
-    const kept = new Set(sessions.slice(0, max).map(({ data }) => data.family));
-    await Promise.all(
-      sessions
-        .slice(max)
-        .map((it) =>
-          kept.has(it.data.family) ? this.sessions.delete(it.id) : this.endSession(it),
-        ),
-    );
+    // A remembered browser's parallel requests each begin a session. They take one place, so that
+    // they do not push out the user's other devices.
+    const kept = new Set<string>();
+    const endings: Promise<boolean>[] = [];
+    for (const session of sessions) {
+      const device = session.data.family ?? session.id;
+      if (kept.has(device)) endings.push(this.sessions.delete(session.id));
+      else if (kept.size < max) kept.add(device);
+      else endings.push(this.endSession(session));
+    }
+    await Promise.all(endings);
   }
 }

@@ -60,7 +60,6 @@ export class Sessions {
     username: string,
     lookup: UserLookup,
   ): Promise<void> {
-    const stored = await this.users.records(records, username, lookup);
-    await Promise.all(stored.map(({ id }) => records.delete(id)));
+    await records.deleteAll(() => this.users.records(records, username, lookup));
   }
 }

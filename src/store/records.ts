@@ -61,6 +61,20 @@ export class Records<T extends object> {
     return this.store.delete(this.kind, id);
   }
 
+  /**
+   * Deletes what `select` gives. A record that has gone meanwhile may have moved to a new id, so
+   * then it selects again.
+   */
+  async deleteAll(select: () => Promise<Stored<T>[]>): Promise<void> {
+    for (let round = 0; round < MAX_ROUNDS; round++) {
+      const deleted = await Promise.all((await select()).map(({ id }) => this.delete(id)));
+      if (deleted.every(Boolean)) return;
+    }
+    throw new UnavailableError(
+      `'${this.kind}' records could not be deleted in ${MAX_ROUNDS} tries.`,
+    );
+  }
+
   async list(owner: string): Promise<Stored<T>[]> {
     const records = await this.store.list(this.kind, owner);
     return records.flatMap(({ id, value }) => this.read(id, value) ?? []);

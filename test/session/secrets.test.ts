@@ -9,6 +9,7 @@ describe.each(PLATFORMS)('secrets on %s', (platform) => {
   it('stay out of the store and the log', async () => {
     const store = memoryStore();
     const add = jest.spyOn(store, 'add');
+    const replace = jest.spyOn(store, 'replace');
     const { http, me, session, logs, accounts } = await adminApp(
       platform,
       { authenticators: [keyLogin(), httpBasic(), formLogin()] },
@@ -22,8 +23,8 @@ describe.each(PLATFORMS)('secrets on %s', (platform) => {
       Object.assign(new Error('db down'), { parameters: ['alice-secret'] }),
     );
     for (const headers of [cookie, key(), basic()]) await me(headers).expect(500);
-    const written = JSON.stringify([add.mock.calls, logs]);
-    expect(add).toHaveBeenCalledTimes(1);
+    const written = JSON.stringify([add.mock.calls, replace.mock.calls, logs]);
+    expect(add.mock.calls.filter(([kind]) => kind === 'session')).toHaveLength(1);
     expect(written).toContain('db down');
     for (const secret of ['-secret', 'key-of', basic().authorization, cookie.cookie.split('=')[1]])
       expect(written).not.toContain(secret);
@@ -39,9 +40,10 @@ describe.each(PLATFORMS)('secrets on %s', (platform) => {
     );
     await me(HTML).expect(302);
     await http.get('/login').expect(200);
+    expect(add).not.toHaveBeenCalled();
     await logIn(http, 'alice', 'wrong').expect(302);
     for (const headers of [key(), basic()])
       expect((await me(headers).expect(200)).headers['set-cookie']).toBeUndefined();
-    expect(add).not.toHaveBeenCalled();
+    expect(new Set(add.mock.calls.map(([kind]) => kind))).toEqual(new Set(['throttle']));
   });
 });

@@ -40,7 +40,7 @@ export class RememberMe {
     const issued = remember ? await this.families.issue(login, exchange) : undefined;
     const started = { ...login, family: issued?.id };
     await this.sessions.start(exchange, started);
-    await this.forget(exchange);
+    await this.orWithhold(exchange, this.forget(exchange));
     if (issued) this.write(exchange, issued);
     return started;
   }
@@ -64,7 +64,7 @@ export class RememberMe {
     this.write(exchange, redeemed);
     const login = { ...redeemed.login, remembered: true };
     await this.sessions.start(exchange, login);
-    if (!(await this.families.find(redeemed.id))) {
+    if (!(await this.orWithhold(exchange, this.families.find(redeemed.id)))) {
       await this.sessions.end(exchange); // A logout or a revocation came in between.
       return undefined;
     }
@@ -85,6 +85,16 @@ export class RememberMe {
     const username = id && (await this.families.end(id));
     exchange.clearCookie(this.cookie);
     return username;
+  }
+
+  /** For a step after a session has begun: a 5xx must not leave a login behind. */
+  private async orWithhold<T>(exchange: Exchange, step: Promise<T>): Promise<T> {
+    try {
+      return await step;
+    } catch (error) {
+      exchange.clearCookie(this.sessions.cookie);
+      throw error;
+    }
   }
 
   private write(exchange: Exchange, { token, expires }: Issued): void {

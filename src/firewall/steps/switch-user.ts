@@ -65,7 +65,7 @@ export class SwitchUser {
     if (!granted) return `switching users needs ${role}`;
     const { hierarchy } = this.decider;
     const beyond = target.token.roles.find((it) => !hierarchy.grants(actor.token.roles, it));
-    return beyond && !allowMoreRoles
+    return beyond !== undefined && !allowMoreRoles
       ? `the other user holds ${beyond}, which this one lacks`
       : undefined;
   }

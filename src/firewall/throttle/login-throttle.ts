@@ -68,9 +68,12 @@ export class LoginThrottle {
       throw new TooManyLoginAttemptsException(undefined, 0, { retryAfter });
     }
 
-    let outcome: Outcome = 'success';
+    let outcome: Outcome = 'failure';
     try {
-      return await check();
+      const result = await check();
+      // A password that led to no token was refused too, and must not reset the count.
+      if (result !== undefined) outcome = 'success';
+      return result;
     } catch (error) {
       // A 500 counts too: an authenticator that throws its own error for a wrong password tells
       // a guesser as much as one that refuses properly.
