@@ -2,7 +2,7 @@ import { AccountStatusException } from '../errors/authentication.exception.js';
 import type { Awaitable } from '../support/awaitable.js';
 import { within } from '../support/deadline.js';
 import type { RequestScope, Resolver } from '../support/injectable.js';
-import type { SecurityUser } from '../users/security-user.js';
+import { type SecurityUser, statusRefusal } from '../users/security-user.js';
 import type { Token } from './token.js';
 
 /**
@@ -17,13 +17,8 @@ export interface UserChecker {
 }
 
 function checkStatus(user: SecurityUser): void {
-  const enabled: unknown = user.enabled; // SQL drivers give 0 and 1.
-  if (enabled !== undefined && enabled !== true && enabled !== 1) {
-    throw new AccountStatusException('This account is disabled.');
-  }
-  if (user.locked) throw new AccountStatusException('This account is locked.');
-  if (user.accountExpired) throw new AccountStatusException('This account has expired.');
-  if (user.credentialsExpired) throw new AccountStatusException('This password has expired.');
+  const refusal = statusRefusal(user);
+  if (refusal) throw new AccountStatusException(refusal);
 }
 
 /** Whether an account may be used on a firewall, whatever the credentials. */

@@ -29,6 +29,7 @@ interface Need {
 interface Found {
   readonly resolver: Resolver<unknown>;
   readonly specimen: unknown;
+  readonly scoped?: true;
 }
 
 const LIFECYCLE_HOOKS = [
@@ -84,14 +85,16 @@ export class Injectables {
     for (const need of this.needs) {
       const { reference, contract, place } = need;
       try {
-        const { resolver, specimen } = await this.find(reference, need.user);
+        const { resolver, specimen, scoped } = await this.find(reference, need.user);
         need.resolver = resolver;
         const missing = contract
           .map((methods) => [methods].flat())
           .filter((methods) => specimen !== undefined && !methods.some((it) => has(specimen, it)))
           .map((methods) => methods.map((it) => `${it}()`).join(' or '));
         if (missing.length > 0)
-          throw new Error(`${nameOf(reference)} lacks ${missing.join(', ')}. Implement it.`);
+          throw new Error(
+            `${nameOf(reference)} lacks ${missing.join(', ')}. Implement it${scoped ? ', as a method: a request-scoped class is checked without an instance' : ''}.`,
+          );
       } catch (error) {
         mistakes.push(`${place}: ${messageOf(error)}`);
       }
@@ -146,6 +149,7 @@ export class Injectables {
           moduleRef.resolve(token, this.contextOf(request), { strict }),
         ),
       specimen: typeof token === 'function' ? token.prototype : undefined,
+      scoped: true,
     };
   }
 

@@ -85,7 +85,10 @@ export const PUBLIC: Provider[] = [
   Security,
   SecurityEvents,
   Sessions,
-  configured(EncoderFactory, ({ encoders }) => new EncoderFactory(encoders)),
+  configured(
+    EncoderFactory,
+    ({ encoders, timeouts }) => new EncoderFactory(encoders, timeouts.provider),
+  ),
   configured(SecurityContext, ({ requestContext }) => new SecurityContext(requestContext)),
 ];
 

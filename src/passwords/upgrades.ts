@@ -4,7 +4,7 @@ import { within } from '../support/deadline.js';
 import { logger, messageOf } from '../support/log.js';
 import { quote } from '../support/text.js';
 import { originOf } from '../users/chain-user-provider.js';
-import type { SecurityUser } from '../users/security-user.js';
+import { type SecurityUser, statusRefusal } from '../users/security-user.js';
 import { canUpgrade, orUnknown, type UserProvider } from '../users/user-provider.js';
 import { type Encoder, firstMatch, isHash, millisOf } from './encoder.js';
 import { hashQueue } from './hash-queue.js';
@@ -46,7 +46,7 @@ export class Upgrades {
   /** The user as stored afterwards, for the session to be sealed to; undefined if not known. */
   async run<U extends SecurityUser>(proof: Proof<U>, timeLeft: number): Promise<U | undefined> {
     const budget = Math.floor(Math.min(MAX_UPGRADE_MS, timeLeft));
-    if (budget < MIN_UPGRADE_MS || isRefused(proof.user)) return undefined;
+    if (budget < MIN_UPGRADE_MS || statusRefusal(proof.user)) return undefined;
     try {
       return await within(budget, 'The user provider', this.upgrade(proof, budget));
     } catch (error) {
@@ -116,13 +116,6 @@ async function reload<U extends SecurityUser>(proof: Proof<U>): Promise<U | unde
     user.id?.toString() === before.id?.toString() &&
     originOf(user) === origin;
   return same ? user : undefined;
-}
-
-/** The login is about to be refused, and a refused login changes nothing. */
-function isRefused(user: SecurityUser): boolean {
-  const enabled: unknown = user.enabled;
-  if (enabled !== undefined && enabled !== true && enabled !== 1) return true;
-  return [user.locked, user.accountExpired, user.credentialsExpired].some(Boolean);
 }
 
 function report<U extends SecurityUser>(proof: Proof<U>, error: unknown, newHash?: string): void {

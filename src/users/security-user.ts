@@ -29,3 +29,13 @@ export function assertUser(user: unknown, source: string): asserts user is Secur
     throw new TypeError(`${source} gave a user whose 'roles' is not an array of strings.`);
   }
 }
+
+/** Why the account's own fields refuse it, if they do. */
+export function statusRefusal(user: SecurityUser): string | undefined {
+  const enabled: unknown = user.enabled; // SQL drivers give 0 and 1.
+  if (enabled !== undefined && enabled !== true && enabled !== 1)
+    return 'This account is disabled.';
+  if (user.locked) return 'This account is locked.';
+  if (user.accountExpired) return 'This account has expired.';
+  return user.credentialsExpired ? 'This password has expired.' : undefined;
+}
