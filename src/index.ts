@@ -30,6 +30,13 @@ export type { RouteInfo } from './firewall/routes/route-listing.js';
 export { SecurityContext } from './firewall/security-context.js';
 export { type SecurityEvent, SecurityEvents } from './firewall/security-events.js';
 
+export {
+  accessToken,
+  type AccessTokenHandler,
+  type AccessTokenOptions,
+} from './mechanisms/access-token/access-token.js';
+export { apiKey, type ApiKeyOptions } from './mechanisms/api-key/api-key.js';
+export { type ApiKeyInfo, ApiKeys } from './mechanisms/api-key/api-keys.js';
 export { formLogin } from './mechanisms/form-login/form-login.js';
 export { httpBasic, type HttpBasicOptions } from './mechanisms/http-basic/http-basic.js';
 export { jsonLogin, type JsonLoginOptions } from './mechanisms/json-login/json-login.js';

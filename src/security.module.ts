@@ -18,6 +18,7 @@ import {
 import { INTERNAL, PUBLIC } from './config/providers.js';
 import type { SecurityAsyncOptions, SecurityOptions } from './config/security-options.js';
 import { Startup } from './config/startup.js';
+import { mechanismServices } from './firewall/mechanism-service.js';
 import { isClass } from './support/injectable.js';
 
 function define(
@@ -25,12 +26,13 @@ function define(
   imports: ModuleMetadata['imports'],
   own: Provider[],
 ): DynamicModule {
+  const exported = [...new Set([...PUBLIC, ...mechanismServices(), ...own])];
   return {
     module: SecurityModule,
     global: true,
     imports,
-    providers: [config, ...INTERNAL, ...PUBLIC, ...own],
-    exports: [...PUBLIC, ...own],
+    providers: [config, ...INTERNAL, ...exported],
+    exports: exported,
   };
 }
 

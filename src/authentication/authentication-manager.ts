@@ -51,7 +51,9 @@ export class AuthenticationManager {
         if (!token) continue;
         const user = token.user!;
         await this.checks.check(user, token, scope);
-        return { token, user, source: entry.source, mechanism: creator.name, at: Date.now() };
+        // A token that stands for an earlier login keeps that login's time.
+        const at = Token.assuranceOf(token)?.at ?? Date.now();
+        return { token, user, source: entry.source, mechanism: creator.name, at };
       }
     } finally {
       claim.eraseCredentials();

@@ -19,6 +19,7 @@ export interface Identity extends UserKey {
   /** The roles that the authenticator gave, where they are not the user's. */
   readonly granted?: readonly string[];
   readonly attributes?: Record<string, unknown>;
+  readonly scopes?: readonly string[];
   readonly preAuthenticated?: true;
 }
 
@@ -60,6 +61,7 @@ export class Identities {
       seal: sealOf(held, secret),
       granted: sameRoles(token.roles, held.roles) ? undefined : token.roles,
       attributes: Object.keys(token.attributes).length > 0 ? token.attributes : undefined,
+      scopes: token.scopes ?? undefined,
       preAuthenticated: token instanceof UsernamePasswordToken ? undefined : true,
     };
   }
@@ -71,7 +73,9 @@ export class Identities {
     scope?: RequestScope,
   ): Promise<Authentication | string> {
     try {
-      return await this.reload(identity, secret, scope);
+      const login = await this.reload(identity, secret, scope);
+      if (typeof login !== 'string') await this.checks.check(login.user, login.token, scope);
+      return login;
     } catch (error) {
       // What would refuse a login, from the provider or from the checks, also ends one.
       if (error instanceof AuthenticationException) return error.message;
@@ -79,7 +83,8 @@ export class Identities {
     }
   }
 
-  private async reload(
+  /** Like `restore`, without the account checks. */
+  async reload(
     identity: Identity,
     secret: string,
     scope?: RequestScope,
@@ -101,7 +106,7 @@ export class Identities {
     const Kind = identity.preAuthenticated ? PreAuthenticatedToken : UsernamePasswordToken;
     const token = new Kind(user, null, this.firewall, identity.granted ?? user.roles);
     if (identity.attributes) token.attributes = identity.attributes;
-    await this.checks.check(user, token, scope);
+    token.scopes = identity.scopes ?? null;
     return { token, user, source, mechanism: identity.mechanism, at: identity.at };
   }
 }

@@ -24,6 +24,8 @@ export class Token<Credentials = unknown> {
   readonly authenticated: boolean;
   /** Your own data. A session keeps it as JSON, as it was at login. */
   attributes: Record<string, unknown> = {};
+  /** What the credentials are limited to: `read` grants `SCOPE_read`. Null where they name none. */
+  scopes: readonly string[] | null = null;
   #assurance: Assurance | undefined;
 
   constructor(

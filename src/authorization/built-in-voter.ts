@@ -1,9 +1,10 @@
 import { Token } from '../authentication/token.js';
 import { PUBLIC_ACCESS } from './attribute.js';
 import type { RoleHierarchy } from './role-hierarchy.js';
+import { SCOPE_PREFIX } from './scopes.js';
 
 /** What would let a refused user in. */
-export type Remedy = 'login';
+export type Remedy = 'login' | 'scope';
 
 export interface Ballot {
   readonly granted: boolean;
@@ -40,10 +41,14 @@ const LOGIN_FACTS = new Map<string, (token: Token) => Ballot>([
 export const BUILT_IN_ATTRIBUTES = [PUBLIC_ACCESS, ...LOGIN_FACTS.keys()];
 
 export function isBuiltIn(attribute: string): boolean {
-  return attribute.startsWith('ROLE_') || BUILT_IN_ATTRIBUTES.includes(attribute);
+  return (
+    attribute.startsWith('ROLE_') ||
+    attribute.startsWith(SCOPE_PREFIX) ||
+    BUILT_IN_ATTRIBUTES.includes(attribute)
+  );
 }
 
-/** Votes on roles and on how someone logged in, ahead of the app's voters. Undefined abstains. */
+/** Votes on roles, scopes and how someone logged in, ahead of the app's voters. Undefined abstains. */
 export function builtInVote(
   attribute: string,
   token: Token,
@@ -53,7 +58,20 @@ export function builtInVote(
     if (hierarchy.grants(token.roles, attribute)) return GRANTED;
     return { granted: false, reason: `the roles are [${token.roles.join(', ')}]` };
   }
+  if (attribute.startsWith(SCOPE_PREFIX)) return scopeVote(attribute, token, hierarchy);
   if (attribute === PUBLIC_ACCESS) return OPEN;
   const fact = LOGIN_FACTS.get(attribute);
   return fact && (token.authenticated ? fact(token) : ANONYMOUS);
+}
+
+/** Credentials that name scopes have those alone. Any other login has what its roles include. */
+function scopeVote(attribute: string, { scopes, roles }: Token, hierarchy: RoleHierarchy): Ballot {
+  if (scopes === null) {
+    return hierarchy.grants(roles, attribute)
+      ? GRANTED
+      : { granted: false, reason: 'the login has no scopes, and no role includes this one' };
+  }
+  const held = scopes.map((it) => SCOPE_PREFIX + it);
+  if (hierarchy.grants(held, attribute)) return GRANTED;
+  return lacking(`the scopes are [${scopes.join(', ')}]`, 'scope');
 }

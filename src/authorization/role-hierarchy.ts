@@ -1,15 +1,23 @@
 import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
+import { SCOPE_PREFIX } from './scopes.js';
 
 /** Which roles include which, directly or through others. */
 export class RoleHierarchy {
   private readonly included = new Map<string, ReadonlySet<string>>();
+  private readonly reserved: ReadonlySet<string>;
 
   constructor(private readonly direct: ReadonlyMap<string, readonly string[]>) {
     for (const role of direct.keys()) this.expand(role, []);
+    this.reserved = this.reachable([...direct.keys()].filter((it) => !it.startsWith(SCOPE_PREFIX)));
   }
 
   grants(held: readonly string[], role: string): boolean {
     return held.some((it) => it === role || this.included.get(it)?.has(role));
+  }
+
+  /** Whether some role includes this scope attribute. */
+  reserves(attribute: string): boolean {
+    return this.reserved.has(attribute);
   }
 
   /** The roles, and all that they include. */

@@ -4,38 +4,31 @@ import { AuthenticationManager } from '../authentication/authentication-manager.
 import { AuthenticatorRegistry } from '../authentication/authenticator-registry.js';
 import { Identities } from '../authentication/identities.js';
 import { AccessDecider } from '../authorization/access-decider.js';
-import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
 import {
   type FirewallContext,
-  type InstalledMechanism,
   type LogoutConfig,
+  pageLogins,
   startsSession,
 } from '../firewall/firewall-context.js';
 import { FirewallMap } from '../firewall/firewall-map.js';
-import type { Mechanism } from '../firewall/mechanism.js';
 import { Reporter } from '../firewall/reporter.js';
 import { PathPattern } from '../firewall/routes/path-pattern.js';
-import { login } from '../firewall/steps/login.js';
 import { RememberMe } from '../firewall/steps/remember-me.js';
 import { SwitchUser } from '../firewall/steps/switch-user.js';
 import { LoginThrottle } from '../firewall/throttle/login-throttle.js';
-import { Visit } from '../firewall/visit.js';
 import { LoginRecords } from '../session/login-records.js';
 import { SessionManager } from '../session/session-manager.js';
 import { sessionSchema } from '../session/session-options.js';
 import { TokenFamilies } from '../session/token-families.js';
 import { GuardedStore } from '../store/guarded-store.js';
-import type { Resolver } from '../support/injectable.js';
 import { parseOptions } from '../support/options.js';
 import { UserDirectory } from '../users/user-directory.js';
 import type { UserSource } from '../users/user-source.js';
 import { Injectables } from './injectables.js';
+import { MechanismInstaller } from './mechanism-installer.js';
+import { checkCombinations, mistake } from './mistakes.js';
 import { type FirewallConfig, SECURITY_CONFIG, type SecurityConfig } from './options-schema.js';
-import { unknownProvider } from './user-sources.js';
-
-function mistake(place: string, message: string): Error {
-  return new SecurityConfigurationError(`${place}: ${message}`);
-}
+import { sourceNamed } from './user-sources.js';
 
 /** Wires the `firewalls` option. */
 @Injectable()
@@ -46,6 +39,7 @@ export class FirewallBuilder {
     @Inject(SECURITY_CONFIG) private readonly config: SecurityConfig,
     private readonly injectables: Injectables,
     private readonly registry: AuthenticatorRegistry,
+    private readonly installer: MechanismInstaller,
     private readonly store: GuardedStore,
     private readonly reporter: Reporter,
     private readonly records: LoginRecords,
@@ -78,9 +72,10 @@ export class FirewallBuilder {
     checkCombinations(config, place);
     const { pattern = PathPattern.EVERYTHING, host, methods, security, stateless, csrf } = config;
     const timeout = this.config.timeouts.provider;
-    const source = this.source(config.provider, `${place}.provider`) ?? this.soleSource();
+    const source =
+      sourceNamed(this.sources, config.provider, `${place}.provider`) ?? this.soleSource();
 
-    const checker = this.callback<UserChecker>(
+    const checker = this.injectables.optional<UserChecker>(
       config.userChecker,
       'checkPostAuth',
       `${place}.userChecker`,
@@ -92,10 +87,22 @@ export class FirewallBuilder {
       security && !stateless ? this.stateful(name, config, source, identities) : undefined;
     const sessions = state?.sessions;
 
-    const mechanisms = config.authenticators.map((mechanism, index) =>
-      this.install(mechanism, name, source, `${place}.authenticators[${index}]`),
+    const mechanisms = config.authenticators.flatMap((mechanism, index) =>
+      this.installer.install(mechanism, `${place}.authenticators[${index}]`, {
+        name,
+        source,
+        identities,
+      }),
     );
+    const endsTokens = mechanisms.some(({ parts }) => parts.logout !== undefined);
+    if (config.logout && !sessions && !endsTokens) {
+      throw mistake(
+        `${place}.logout`,
+        'has no effect on a stateless firewall. Remove one of the two.',
+      );
+    }
     this.registry.register(name, mechanisms);
+    const pages = pageLogins(mechanisms);
     const withSession = mechanisms.find(({ parts }) => startsSession(parts));
     if (withSession && !sessions) {
       throw mistake(
@@ -120,11 +127,11 @@ export class FirewallBuilder {
         ? new LoginThrottle(name, config.loginThrottling, this.store, 2 * timeout)
         : undefined,
       csrf,
-      loginPath: mechanisms.map(({ parts }) => parts.login).find((it) => it?.kind === 'page')
-        ?.loginPath,
-      logout: logoutOf(config, withSession !== undefined),
-      entryPoint: this.callback(config.entryPoint, 'start', `${place}.entryPoint`),
-      accessDeniedHandler: this.callback(
+      loginPath:
+        pages.length > 0 ? (pages.find((it) => it.loginPath)?.loginPath ?? '/login') : undefined,
+      logout: logoutOf(config, withSession !== undefined || endsTokens),
+      entryPoint: this.injectables.optional(config.entryPoint, 'start', `${place}.entryPoint`),
+      accessDeniedHandler: this.injectables.optional(
         config.accessDeniedHandler,
         'handle',
         `${place}.accessDeniedHandler`,
@@ -145,7 +152,8 @@ export class FirewallBuilder {
     let switchUser: SwitchUser | undefined;
     if (config.switchUser) {
       const users =
-        this.source(config.switchUser.provider, `${place}.switchUser.provider`) ?? source;
+        sourceNamed(this.sources, config.switchUser.provider, `${place}.switchUser.provider`) ??
+        source;
       if (!users) throw mistake(`${place}.switchUser`, "it needs a user provider. Set 'provider'.");
       switchUser = new SwitchUser(config.switchUser, users, this.decider);
     }
@@ -165,103 +173,12 @@ export class FirewallBuilder {
     return { sessions, rememberMe, endpoints: switchUser?.endpoints ?? [] };
   }
 
-  private install(
-    mechanism: Mechanism,
-    firewall: string,
-    fallback: UserSource | undefined,
-    place: string,
-  ): InstalledMechanism {
-    const { name } = mechanism;
-    const parts = mechanism.setup({
-      firewall,
-      place,
-      store: this.store,
-      inject: (reference, methods) => this.injectables.resolver(reference, methods, place),
-      login: (request, attempt) => login(Visit.require(request), installed, attempt),
-    });
-    const source = this.source(mechanism.provider, `${place}.provider`) ?? fallback;
-    const spared =
-      parts.users === 'unused' || (parts.users === 'optional' && this.sources.size === 0);
-    if (!source && (!spared || startsSession(parts))) {
-      const names = [...this.sources.keys()].map((it) => `'${it}'`).join(', ');
-      const mend = names
-        ? `Set 'provider', here or on the firewall, to one of ${names}.`
-        : "Add one to 'providers'.";
-      throw mistake(place, `${name} needs a user provider. ${mend}`);
-    }
-    const installed: InstalledMechanism = {
-      name,
-      place,
-      parts,
-      source,
-      resolve: parts.authenticator,
-      successHandler: this.callback(
-        mechanism.successHandler,
-        'onAuthenticationSuccess',
-        `${place}.successHandler`,
-      ),
-      failureHandler: this.callback(
-        mechanism.failureHandler,
-        'onAuthenticationFailure',
-        `${place}.failureHandler`,
-      ),
-    };
-    return installed;
-  }
-
-  private callback<T>(
-    reference: unknown,
-    method: string,
-    place: string,
-    ...orElse: string[]
-  ): Resolver<T> | undefined {
-    if (reference === undefined) return undefined;
-    return this.injectables.callback(reference, method, place, [[...orElse, method]]);
-  }
-
-  private source(name: string | undefined, place: string): UserSource | undefined {
-    if (name === undefined || this.sources.has(name)) return this.sources.get(name!);
-    throw unknownProvider(place, name, this.sources.keys());
-  }
-
   private soleSource(): UserSource | undefined {
     return this.sources.size === 1 ? [...this.sources.values()][0] : undefined;
   }
 }
 
-function logoutOf({ logout }: FirewallConfig, startsSessions: boolean): LogoutConfig | undefined {
+function logoutOf({ logout }: FirewallConfig, hasLogins: boolean): LogoutConfig | undefined {
   if (logout) return { ...logout, implicit: false };
-  return logout === undefined && startsSessions ? { path: '/logout', implicit: true } : undefined;
-}
-
-/** An option that cannot take effect would make the firewall look safer than it is. */
-function checkCombinations(config: FirewallConfig, place: string): void {
-  const given = (keys: (keyof FirewallConfig)[]): string | undefined =>
-    keys.find((key) => (Array.isArray(config[key]) ? config[key].length > 0 : config[key]));
-  const unused =
-    !config.security &&
-    given([
-      'authenticators',
-      'userChecker',
-      'session',
-      'logout',
-      'rememberMe',
-      'switchUser',
-      'entryPoint',
-      'accessDeniedHandler',
-    ]);
-  if (unused)
-    throw mistake(
-      `${place}.${unused}`,
-      'has no effect with security: false. Remove one of the two.',
-    );
-  const stateful = config.stateless && given(['session', 'logout', 'rememberMe', 'switchUser']);
-  if (stateful)
-    throw mistake(
-      `${place}.${stateful}`,
-      'has no effect on a stateless firewall. Remove one of the two.',
-    );
-  if (config.pattern === false && config.methods) {
-    throw mistake(`${place}.methods`, 'has no effect with pattern: false. Remove one of the two.');
-  }
+  return logout === undefined && hasLogins ? { path: '/logout', implicit: true } : undefined;
 }

@@ -79,6 +79,18 @@ export class Injectables {
     return this.resolver(plain ? { [method]: reference } : reference, contract, place, user);
   }
 
+  /** Like `callback`, for an option that may be left out. Any of `orElse` may stand in for `method`. */
+  optional<T>(
+    reference: unknown,
+    method: string,
+    place: string,
+    ...orElse: string[]
+  ): Resolver<T> | undefined {
+    return reference === undefined
+      ? undefined
+      : this.callback(reference, method, place, [[...orElse, method]]);
+  }
+
   /** Finds every instance, and returns the mistakes. */
   async start(): Promise<string[]> {
     const mistakes: string[] = [];

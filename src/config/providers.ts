@@ -33,6 +33,7 @@ import { logger } from '../support/log.js';
 import { UserDirectory } from '../users/user-directory.js';
 import { FirewallBuilder } from './firewall-builder.js';
 import { Injectables } from './injectables.js';
+import { MechanismInstaller } from './mechanism-installer.js';
 import { SECURITY_CONFIG, type SecurityConfig } from './options-schema.js';
 import { Startup } from './startup.js';
 import { buildSources } from './user-sources.js';
@@ -99,6 +100,7 @@ export const INTERNAL: Provider[] = [
   Injectables,
   LoginRecords,
   ManualLogin,
+  MechanismInstaller,
   Pipeline,
   PlatformHost,
   Policies,

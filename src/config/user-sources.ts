@@ -6,10 +6,20 @@ import { UserSource } from '../users/user-source.js';
 import type { Injectables } from './injectables.js';
 import type { SecurityConfig } from './options-schema.js';
 
-export function unknownProvider(place: string, name: string, known: Iterable<string>): Error {
+function unknownProvider(place: string, name: string, known: Iterable<string>): Error {
   return new SecurityConfigurationError(
     `${place}: '${name}' names no user provider. ${suggest(name, known)}`,
   );
+}
+
+/** The provider that an option names, if it names one. */
+export function sourceNamed(
+  sources: ReadonlyMap<string, UserSource>,
+  name: string | undefined,
+  place: string,
+): UserSource | undefined {
+  if (name === undefined || sources.has(name)) return sources.get(name!);
+  throw unknownProvider(place, name, sources.keys());
 }
 
 /** Wires the `providers` option. */

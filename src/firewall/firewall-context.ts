@@ -11,6 +11,7 @@ import type {
   AuthenticationFailureHandler,
   AuthenticationSuccessHandler,
   MechanismParts,
+  PageLogin,
 } from './mechanism.js';
 import type { AccessDeniedHandler, EntryPoint } from './refusal-handlers.js';
 import type { Reporter } from './reporter.js';
@@ -73,4 +74,13 @@ export interface FirewallContext {
 
 export function startsSession({ login }: MechanismParts): boolean {
   return login !== undefined && (login.kind === 'page' || login.session);
+}
+
+/** Those of the mechanisms that log browsers in. */
+export function pageLogins(mechanisms: readonly InstalledMechanism[]): PageLogin[] {
+  return mechanisms.map(({ parts }) => parts.login).filter((it) => it?.kind === 'page');
+}
+
+export function loginPathOf(login: PageLogin, firewall: FirewallContext): string {
+  return login.loginPath ?? firewall.loginPath!;
 }

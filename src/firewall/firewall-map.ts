@@ -1,6 +1,6 @@
 import { suggest } from '../support/suggest.js';
 import type { UserSource } from '../users/user-source.js';
-import type { FirewallContext } from './firewall-context.js';
+import { type FirewallContext, loginPathOf, pageLogins } from './firewall-context.js';
 import { AreaList } from './routes/area-list.js';
 import type { Area } from './routes/area.js';
 
@@ -20,9 +20,8 @@ export class FirewallMap {
       all.filter((it): it is FirewallContext & { area: Area } => !!it.area),
     );
     for (const firewall of all) {
-      for (const { parts } of firewall.mechanisms) {
-        if (parts.login?.kind !== 'page') continue;
-        const path = parts.login.loginPath.toLowerCase();
+      for (const login of pageLogins(firewall.mechanisms)) {
+        const path = loginPathOf(login, firewall).toLowerCase();
         this.byLoginPath.set(path, [...new Set(this.byLoginPath.get(path)).add(firewall)]);
       }
     }

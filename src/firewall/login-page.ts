@@ -2,7 +2,7 @@ import type { Exchange } from '../http/exchange.js';
 import { page } from '../http/page.js';
 import { takeLoginState } from '../session/login-state.js';
 import { escapeHtml } from '../support/text.js';
-import type { FirewallContext } from './firewall-context.js';
+import { type FirewallContext, loginPathOf, pageLogins } from './firewall-context.js';
 import type { PageLogin } from './mechanism.js';
 
 function form(
@@ -25,11 +25,16 @@ ${remember ? `<label class="choice"><input type="checkbox" name="${escapeHtml(re
 /** The built-in login page: every way in that the firewall offers at `path`. */
 export function loginPage(exchange: Exchange, firewall: FirewallContext, path: string): Response {
   const { error, lastUsername } = takeLoginState(exchange);
-  const logins = firewall.mechanisms.flatMap(({ parts: { login } }) =>
-    login?.kind === 'page' && login.loginPath.toLowerCase() === path.toLowerCase() ? [login] : [],
+  const logins = pageLogins(firewall.mechanisms).filter(
+    (it) => loginPathOf(it, firewall).toLowerCase() === path.toLowerCase(),
   );
   const forms = logins
     .flatMap((it) => it.form ?? [])
     .map((it, i) => form(it, i, lastUsername, firewall.rememberMe?.parameter));
-  return page('Log in', error, forms.join('\n'));
+  const links = logins
+    .flatMap((it) => it.link ?? [])
+    .map(
+      ({ href, label }) => `<a class="button" href="${escapeHtml(href)}">${escapeHtml(label)}</a>`,
+    );
+  return page('Log in', error, [...forms, ...links].join('\n'));
 }

@@ -5,6 +5,9 @@ import type { SecurityRequest } from '../http/security-request.js';
 import type { SecurityStore } from '../store/security-store.js';
 import type { Awaitable } from '../support/awaitable.js';
 import type { Injected, Resolver } from '../support/injectable.js';
+import type { SecurityUser } from '../users/security-user.js';
+import type { Owner } from '../users/user-directory.js';
+import type { LastingLogins } from './lasting-logins.js';
 
 /** A `Response` answers the request; nothing keeps the default. */
 export type HookResult = Awaitable<Response | null | undefined | void>;
@@ -53,6 +56,11 @@ export interface MechanismContext {
   readonly store: SecurityStore;
   /** Checks at start that the instance has `methods`. Call the resolver only after the start. */
   inject<T>(reference: Injected<T>, methods: readonly (keyof T & string)[]): Resolver<T>;
+  /** Like `inject`, where a plain function may stand for an object with that one method. */
+  injectCallback<T>(reference: Injected<T> | T[keyof T], method: keyof T & string): Resolver<T>;
+  /** The user whom a stored record names, if the mechanism's provider still holds that account. */
+  findUser(owner: Owner, request: SecurityRequest): Promise<SecurityUser | undefined>;
+  readonly logins: LastingLogins;
   /** For an endpoint: authenticates, runs the hooks, and answers as `MechanismParts.login` says. */
   login(request: SecurityRequest, attempt: LoginAttempt): Promise<Response>;
 }
@@ -70,12 +78,18 @@ export interface MechanismParts {
   createToken?(request: SecurityRequest): Awaitable<Token | null | undefined>;
   /** Its `WWW-Authenticate` value for a 401. `error` is its own failure, if it had one. */
   challenge?(error: AuthenticationException | undefined): string | undefined;
+  /** Its `WWW-Authenticate` value for a 403, when a token that it accepted lacks these scopes. */
+  scopeChallenge?(scopes: readonly string[]): string;
   /** Where a request carries its credentials, for `applySecurity`. A session needs none. */
   readonly securityScheme?: SecurityScheme | undefined;
   /** Paths that the module serves for it. */
   readonly endpoints?: readonly Endpoint[];
   /** How a login at one of its endpoints ends. */
   readonly login?: PageLogin | ApiLogin;
+  /** Called at the firewall's logout, to end what it issued. It gives that login's username. */
+  logout?(request: SecurityRequest): Awaitable<string | undefined>;
+  /** A second mechanism that comes with it, such as one for the tokens that it issues. It has no hooks. */
+  readonly companion?: { readonly name: string; readonly parts: MechanismParts };
 }
 
 /** A path of a mechanism. A POST to one that starts sessions passes the CSRF check first. */
@@ -108,11 +122,15 @@ export interface Operation {
 /** A browser's login: it starts a session and ends in a redirect. */
 export interface PageLogin {
   readonly kind: 'page';
-  /** Where a browser that is not logged in is sent. */
-  readonly loginPath: string;
+  /** Where a browser that is not logged in is sent. Default: as for the firewall's other mechanisms, or `/login`. */
+  readonly loginPath?: string | undefined;
   readonly defaultTargetPath: string;
   /** Default `loginPath`. */
-  readonly failurePath?: string;
+  readonly failurePath?: string | undefined;
+  /** Answers in place of the redirect to `loginPath`, if the firewall has no other login for browsers. */
+  start?(request: SecurityRequest): Awaitable<Response>;
+  /** A link for the built-in login page, such as "Log in with Example". */
+  readonly link?: { readonly href: string; readonly label: string };
   /** A form for the built-in login page. */
   readonly form?: { readonly action: string; readonly username: string; readonly password: string };
 }

@@ -4,7 +4,7 @@ import type { ServedPath } from '../http/platform.js';
 import { failure } from '../http/responses.js';
 import { sendingFirewall } from '../session/login-state.js';
 import type { Awaitable } from '../support/awaitable.js';
-import { type FirewallContext, startsSession } from './firewall-context.js';
+import { type FirewallContext, loginPathOf, startsSession } from './firewall-context.js';
 import { FirewallMap } from './firewall-map.js';
 import { loginPage } from './login-page.js';
 import { WRONG_HOST } from './routes/policy.js';
@@ -38,7 +38,7 @@ function claimsOf(firewall: FirewallContext): Claim[] {
       claims.push({ ...common, kind: 'endpoint', method, path, handle });
     }
     if (parts.login?.kind !== 'page') continue;
-    const path = parts.login.loginPath;
+    const path = loginPathOf(parts.login, firewall);
     const handle = ({ exchange }: Visit): Response => loginPage(exchange, firewall, path);
     claims.push({ ...common, kind: 'page', name: 'login page', method: 'GET', path, handle });
   }
@@ -64,7 +64,8 @@ function claimsOf(firewall: FirewallContext): Claim[] {
       path: firewall.logout.path,
       firewall,
       place: `firewalls.${firewall.name}.logout`,
-      csrf: true,
+      // Without a session, a logout ends only what the caller itself presents.
+      csrf: firewall.sessions !== undefined,
       handle: (visit) => logout(visit).then(() => loggedOut(visit)),
     });
   }

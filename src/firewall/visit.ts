@@ -17,6 +17,8 @@ export class Visit {
   identified = false;
   /** Whether the browser would have sent the credentials for any site that asked. */
   ambient = false;
+  /** The per-request mechanism that logged the request in. */
+  mechanism?: InstalledMechanism;
   failures?: Map<InstalledMechanism, AuthenticationException>;
   /** What was tried, for the explanation of a refusal. Undefined unless `debug` is on. */
   readonly notes: string[] | undefined;

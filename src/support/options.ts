@@ -14,6 +14,24 @@ export function parseOptions<S extends v.GenericSchema>(
   input: unknown,
   place: string,
 ): v.InferOutput<S> {
+  return parse(schema, input, place, SecurityConfigurationError);
+}
+
+/** The same for the options of a call at run time, where a mistake is a `TypeError`. */
+export function parseArguments<S extends v.GenericSchema>(
+  schema: S,
+  input: unknown,
+  place: string,
+): v.InferOutput<S> {
+  return parse(schema, input, place, TypeError);
+}
+
+function parse<S extends v.GenericSchema>(
+  schema: S,
+  input: unknown,
+  place: string,
+  Mistake: new (message: string) => Error,
+): v.InferOutput<S> {
   const result = v.safeParse(schema, input, {
     message: (issue) => `expected ${issue.expected ?? issue.type}.`,
   });
@@ -24,7 +42,7 @@ export function parseOptions<S extends v.GenericSchema>(
     );
     return `${(place + steps.join('')).replace(/^\./, '') || 'options'}: ${issue.message}`;
   });
-  throw new SecurityConfigurationError(lines.join('\n'));
+  throw new Mistake(lines.join('\n'));
 }
 
 /** An object in which an unknown key is an error that suggests the nearest known one. */

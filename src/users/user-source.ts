@@ -54,6 +54,10 @@ export class UserSource {
     return same ? user : undefined;
   }
 
+  member(name: string): UserSource | undefined {
+    return this.members.find((it) => it.name === name);
+  }
+
   /** The member that holds `user`. Records name it, so that two users of one name stay apart. */
   async holderOf(user: SecurityUser, scope?: RequestScope): Promise<UserSource | undefined> {
     if (this.members.length === 1) return this.members[0];

@@ -1,8 +1,9 @@
 import { Injectable, type ExecutionContext } from '@nestjs/common';
 import { Token } from '../../authentication/token.js';
 import { AccessDecider, type Decision, describeVotes } from '../../authorization/access-decider.js';
-import type { Attribute } from '../../authorization/attribute.js';
+import { type Attribute, leavesOf } from '../../authorization/attribute.js';
 import type { Remedy } from '../../authorization/built-in-voter.js';
+import { isScope, SCOPE_PREFIX } from '../../authorization/scopes.js';
 import { AccessDeniedException } from '../../errors/access-denied.exception.js';
 import type { Policy } from '../routes/policy.js';
 import type { SubjectSource } from '../routes/requirement.js';
@@ -12,6 +13,8 @@ import type { Visit } from '../visit.js';
 /** A refusal by vote. The votes are its `cause`, since a handler or a filter may show the message. */
 export class Denial extends AccessDeniedException {
   readonly remedy: Remedy | undefined;
+  /** The scopes that were asked for. */
+  readonly scopes: readonly string[];
   readonly #lines: readonly string[];
 
   constructor(place: string, attribute: Attribute, decision: Decision) {
@@ -19,6 +22,10 @@ export class Denial extends AccessDeniedException {
     const votes = describeVotes(attribute, decision);
     super(undefined, { cause: `${demand}. ${votes.join('; ')}` });
     this.remedy = decision.remedy;
+    this.scopes = leavesOf(attribute)
+      .filter((it) => it.startsWith(SCOPE_PREFIX))
+      .map((it) => it.slice(SCOPE_PREFIX.length))
+      .filter(isScope);
     this.#lines = [`${demand}: denied`, ...votes.map((it) => `  ${it}`)];
   }
 

@@ -42,6 +42,7 @@ export async function identify(visit: Visit, optional: boolean): Promise<Respons
 
     const refusal = visit.ambient ? csrfRefusal(visit) : undefined;
     if (refusal) return refusal;
+    visit.mechanism = mechanism;
     visit.login = outcome;
     const answer = await successHook(visit, mechanism, outcome.token);
     visit.emit('login', {

@@ -7,7 +7,7 @@ import {
 import { localPath, redirect } from '../../http/responses.js';
 import { rememberFailure, takeTarget } from '../../session/login-state.js';
 import { within } from '../../support/deadline.js';
-import { type InstalledMechanism, startsSession } from '../firewall-context.js';
+import { type InstalledMechanism, loginPathOf, startsSession } from '../firewall-context.js';
 import type { LoginAttempt } from '../mechanism.js';
 import type { Visit } from '../visit.js';
 import { authenticate } from './authenticate.js';
@@ -43,7 +43,7 @@ async function fail(
     const state = { error: error.publicMessage, lastUsername: username };
     rememberFailure(visit.exchange, visit.firewall.name, state);
   }
-  return answer ?? redirect(style.failurePath ?? style.loginPath);
+  return answer ?? redirect(style.failurePath ?? loginPathOf(style, visit.firewall));
 }
 
 async function succeed(

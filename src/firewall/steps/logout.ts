@@ -1,4 +1,5 @@
 import { accepts, noContent, redirect } from '../../http/responses.js';
+import { within } from '../../support/deadline.js';
 import type { Visit } from '../visit.js';
 
 export async function logout(visit: Visit): Promise<void> {
@@ -7,6 +8,9 @@ export async function logout(visit: Visit): Promise<void> {
     await firewall.sessions?.end(exchange),
     await firewall.rememberMe?.forget(exchange),
   ];
+  for (const { name, parts } of firewall.mechanisms) {
+    ended.push(await within(firewall.timeout, name, parts.logout?.(exchange)));
+  }
   visit.login = undefined;
   const username = ended.find((it) => it !== undefined);
   if (username !== undefined) visit.emit('logout', { username });

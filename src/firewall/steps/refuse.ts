@@ -5,6 +5,8 @@ import {
 } from '../../errors/authentication.exception.js';
 import { accepts, failure, redirect } from '../../http/responses.js';
 import { rememberFailure, rememberTarget } from '../../session/login-state.js';
+import { within } from '../../support/deadline.js';
+import { pageLogins } from '../firewall-context.js';
 import type { Visit } from '../visit.js';
 import { Denial } from './decide.js';
 import { answerOf, discreet } from './hooks.js';
@@ -29,7 +31,8 @@ export async function askToLogIn(
   const { loginPath } = firewall;
   const browser =
     loginPath !== undefined && exchange.path !== loginPath && accepts(exchange, 'text/html');
-  const answer = custom ?? (browser ? redirect(loginPath) : unauthorized(visit, error));
+  const answer =
+    custom ?? (browser ? await toLoginPage(visit, loginPath, thrown) : unauthorized(visit, error));
   if (!browser || !answer.headers.has('location')) return answer;
 
   if (exchange.method === 'GET')
@@ -37,6 +40,17 @@ export async function askToLogIn(
   if (thrown)
     rememberFailure(exchange, firewall.name, { error: thrown.publicMessage, lastUsername: '' });
   return answer;
+}
+
+async function toLoginPage(
+  { exchange, firewall }: Visit,
+  loginPath: string,
+  thrown: unknown,
+): Promise<Response> {
+  const [only, ...others] = pageLogins(firewall.mechanisms);
+  // An error needs the page to show on.
+  const direct = others.length === 0 && !thrown ? only?.start?.(exchange) : undefined;
+  return (await within(firewall.timeout, 'The start of a login', direct)) ?? redirect(loginPath);
 }
 
 /** The answer to a request that is not allowed: a 403, unless a login could mend that. */
@@ -49,7 +63,14 @@ export async function deny(visit: Visit, error: AccessDeniedException): Promise<
 
   const handler = await firewall.accessDeniedHandler?.(exchange);
   const custom = await answerOf(visit, 'The accessDeniedHandler', handler?.handle(exchange, error));
-  return custom ?? failure(403, 'Access denied.');
+  if (custom) return custom;
+  const response = failure(403, 'Access denied.');
+  const challenge =
+    error instanceof Denial &&
+    error.remedy === 'scope' &&
+    visit.mechanism?.parts.scopeChallenge?.(error.scopes);
+  if (challenge) response.headers.set('www-authenticate', challenge);
+  return response;
 }
 
 /** A 401 with each mechanism's challenge, or a 429. */

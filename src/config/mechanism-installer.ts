@@ -1,0 +1,87 @@
+import { Injectable } from '@nestjs/common';
+import type { Identities } from '../authentication/identities.js';
+import { type InstalledMechanism, startsSession } from '../firewall/firewall-context.js';
+import { MechanismLogins } from '../firewall/mechanism-logins.js';
+import type { Mechanism, MechanismParts } from '../firewall/mechanism.js';
+import { login } from '../firewall/steps/login.js';
+import { Visit } from '../firewall/visit.js';
+import { LoginRecords } from '../session/login-records.js';
+import { GuardedStore } from '../store/guarded-store.js';
+import { UserDirectory } from '../users/user-directory.js';
+import type { UserSource } from '../users/user-source.js';
+import { Injectables } from './injectables.js';
+import { mistake } from './mistakes.js';
+import { sourceNamed } from './user-sources.js';
+
+/** Sets up one entry of a firewall's `authenticators`. */
+@Injectable()
+export class MechanismInstaller {
+  constructor(
+    private readonly injectables: Injectables,
+    private readonly store: GuardedStore,
+    private readonly records: LoginRecords,
+    private readonly directory: UserDirectory,
+  ) {}
+
+  /** The mechanism, and its companion if it has one. */
+  install(
+    mechanism: Mechanism,
+    place: string,
+    firewall: { name: string; source: UserSource | undefined; identities: Identities },
+  ): InstalledMechanism[] {
+    const { injectables } = this;
+    const { name, successHandler, failureHandler } = mechanism;
+    const source =
+      sourceNamed(this.directory.sources, mechanism.provider, `${place}.provider`) ??
+      firewall.source;
+    const parts = mechanism.setup({
+      firewall: firewall.name,
+      place,
+      store: this.store,
+      logins: new MechanismLogins(firewall.name, name, source, firewall.identities, this.records),
+      inject: (reference, methods) => injectables.resolver(reference, methods, place),
+      injectCallback: (reference, method) => injectables.callback(reference, method, place),
+      findUser: async (owner, request) =>
+        source
+          ?.member(owner.provider)
+          ?.refresh({ username: owner.username, id: owner.id, roles: [] }, request),
+      login: (request, attempt) => login(Visit.require(request), installed, attempt),
+    });
+    if (!source) this.checkWithoutProvider(name, parts, place);
+
+    const installed: InstalledMechanism = {
+      name,
+      place,
+      parts,
+      source,
+      resolve: parts.authenticator,
+      successHandler: injectables.optional(
+        successHandler,
+        'onAuthenticationSuccess',
+        `${place}.successHandler`,
+      ),
+      failureHandler: injectables.optional(
+        failureHandler,
+        'onAuthenticationFailure',
+        `${place}.failureHandler`,
+      ),
+    };
+    const { companion } = parts;
+    if (!companion) return [installed];
+    const hookless = { successHandler: undefined, failureHandler: undefined };
+    return [
+      installed,
+      { ...installed, ...companion, ...hookless, resolve: companion.parts.authenticator },
+    ];
+  }
+
+  private checkWithoutProvider(name: string, parts: MechanismParts, place: string): void {
+    const names = [...this.directory.sources.keys()].map((it) => `'${it}'`).join(', ');
+    const spared = parts.users === 'unused' || (parts.users === 'optional' && !names);
+    if (spared && !startsSession(parts)) return;
+    const mend = names
+      ? `Set 'provider', here or on the firewall, to one of ${names}.`
+      : "Add one to 'providers'.";
+    throw mistake(place, `${name} needs a user provider. ${mend}`);
+  }
+}

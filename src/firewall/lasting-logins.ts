@@ -1,0 +1,35 @@
+import type { Token } from '../authentication/token.js';
+import type { SecurityRequest } from '../http/security-request.js';
+
+/** For a mechanism that issues tokens of its own: ways to make a login outlast its request. */
+export interface LastingLogins {
+  /**
+   * The request's login as JSON, to store or to sign. It holds no password hash, but does hold the
+   * token's attributes. Keep `secret` from whoever can read the result.
+   */
+  save(request: SecurityRequest, secret: string): Promise<object>;
+
+  /**
+   * For `authenticateToken`: the saved login's token, with its user refreshed. It throws
+   * `BadCredentialsException` if the user is gone or the password has changed. It trusts `saved`.
+   */
+  restore(saved: object, secret: string, request: SecurityRequest): Promise<Token>;
+
+  /** Rotating tokens, which `Sessions.revokeAll` ends. Both times are in milliseconds. */
+  refreshTokens(options: { lifetime: number; grace: number }): RefreshTokens;
+}
+
+export interface RefreshToken {
+  /** The same for all tokens of one login. It is no secret. */
+  readonly id: string;
+  readonly token: string;
+}
+
+export interface RefreshTokens {
+  /** The first token of the request's login. */
+  issue(request: SecurityRequest): Promise<RefreshToken>;
+  /** Logs the request in, and gives the next token; or undefined, if this one is refused. */
+  redeem(request: SecurityRequest, token: string): Promise<RefreshToken | undefined>;
+  /** Ends all tokens of that login, and gives the name of its user if there was one. */
+  revoke(tokenOrId: string): Promise<string | undefined>;
+}

@@ -1,0 +1,73 @@
+import type { Identities, Identity } from '../authentication/identities.js';
+import { Token } from '../authentication/token.js';
+import { BadCredentialsException } from '../errors/authentication.exception.js';
+import type { SecurityRequest } from '../http/security-request.js';
+import type { LoginRecords } from '../session/login-records.js';
+import { TokenFamilies } from '../session/token-families.js';
+import type { UserSource } from '../users/user-source.js';
+import type { LastingLogins, RefreshTokens } from './lasting-logins.js';
+import { reportTheft } from './steps/remember-me.js';
+import { Visit } from './visit.js';
+
+const FORMAT = 1;
+
+function loginOf(request: SecurityRequest): NonNullable<Visit['login']> {
+  const { login } = Visit.require(request);
+  if (!login) throw new Error('Nobody is logged in on this request.');
+  return login;
+}
+
+/** `MechanismContext.logins`, for one mechanism of one firewall. */
+export class MechanismLogins implements LastingLogins {
+  constructor(
+    private readonly firewall: string,
+    private readonly mechanism: string,
+    private readonly source: UserSource | undefined,
+    private readonly identities: Identities,
+    private readonly records: LoginRecords,
+  ) {}
+
+  async save(request: SecurityRequest, secret: string): Promise<object> {
+    return { v: FORMAT, ...(await this.identities.capture(loginOf(request), secret, request)) };
+  }
+
+  async restore(saved: object, secret: string, request: SecurityRequest): Promise<Token> {
+    const identity = saved as Identity & { v: unknown };
+    const ours =
+      identity?.v === FORMAT &&
+      identity.firewall === this.firewall &&
+      this.source?.member(identity.provider);
+    const login = ours
+      ? await this.identities.reload(identity, secret, request)
+      : 'it is of another firewall, provider or format';
+    if (typeof login === 'string')
+      throw new BadCredentialsException(undefined, 0, { cause: login });
+    Token.assure(login.token, login);
+    return login.token;
+  }
+
+  refreshTokens(options: { lifetime: number; grace: number }): RefreshTokens {
+    const purpose = this.mechanism;
+    const families = new TokenFamilies(
+      this.firewall,
+      { ...options, purpose },
+      this.records,
+      this.identities,
+    );
+    return {
+      issue: (request) => families.issue(loginOf(request), request),
+      async redeem(request, token) {
+        const visit = Visit.require(request);
+        const redeemed = await families.redeem(token, request);
+        if (!('refused' in redeemed)) {
+          visit.login = redeemed.login;
+          return { id: redeemed.id, token: redeemed.token };
+        }
+        visit.notes?.push(`${purpose}: the refresh token is refused: ${redeemed.refused}`);
+        if (redeemed.stolenFrom !== undefined) reportTheft(visit, redeemed.stolenFrom, purpose);
+        return undefined;
+      },
+      revoke: (tokenOrId) => families.end(families.idOf(tokenOrId) ?? tokenOrId),
+    };
+  }
+}

@@ -1,0 +1,31 @@
+import { randomBytes } from 'node:crypto';
+import { Records } from '../../store/records.js';
+import type { SecurityStore } from '../../store/security-store.js';
+import type { Owner } from '../../users/user-directory.js';
+
+/** Format 1 of kind `api-key`. The id is the SHA-256 of the key. */
+export interface ApiKeyRecord extends Owner {
+  readonly name: string;
+  readonly scopes: readonly string[];
+  readonly created: number;
+  readonly expires?: number;
+  /** The key's last four characters. */
+  readonly hint: string;
+}
+
+export function apiKeyRecords(store: SecurityStore): Records<ApiKeyRecord> {
+  return new Records(store, 'api-key', 1);
+}
+
+/** The prefix lets people and secret scanners recognize a key that has leaked. */
+export function newKey(): string {
+  return `nfw_${randomBytes(32).toString('hex')}`;
+}
+
+export function isKey(text: string): boolean {
+  return /^nfw_[\da-f]{64}$/.test(text);
+}
+
+export function isLive({ expires }: ApiKeyRecord): boolean {
+  return expires === undefined || expires > Date.now();
+}

@@ -1,0 +1,124 @@
+import { Injectable } from '@nestjs/common';
+import * as v from 'valibot';
+import { AccessDecider } from '../../authorization/access-decider.js';
+import { isScope } from '../../authorization/scopes.js';
+import { MechanismService } from '../../firewall/mechanism-service.js';
+import { GuardedStore } from '../../store/guarded-store.js';
+import type { Records } from '../../store/records.js';
+import type { Duration } from '../../support/duration.js';
+import { duration, object, parseArguments, text } from '../../support/options.js';
+import { digest, isSecret } from '../../support/secrets.js';
+import { quote } from '../../support/text.js';
+import type { SecurityUser } from '../../users/security-user.js';
+import { ownerKeys, UserDirectory, type UserLookup } from '../../users/user-directory.js';
+import { keyOf } from '../../users/user-source.js';
+import { type ApiKeyRecord, apiKeyRecords, isLive, newKey } from './api-key-records.js';
+
+/** Options of `ApiKeys.create`. */
+export interface NewApiKey extends UserLookup {
+  /** What its owner knows it by. */
+  name?: string;
+  /** `['read']` grants `SCOPE_read`. Default: none. */
+  scopes?: readonly string[];
+  /** Default: never. */
+  expiresIn?: Duration;
+}
+
+/** A key, without the key. */
+export interface ApiKeyInfo {
+  readonly id: string;
+  readonly name: string;
+  readonly scopes: readonly string[];
+  /** The key's last four characters. */
+  readonly hint: string;
+  readonly createdAt: Date;
+  readonly expiresAt: Date | null;
+}
+
+const scope = v.pipe(
+  v.string(),
+  v.check(isScope, 'expected a scope: printable ASCII, without spaces, quotes or backslashes.'),
+  v.check(
+    (it) => !it.startsWith('SCOPE_'),
+    "write 'read' to grant SCOPE_read: leave the prefix out.",
+  ),
+);
+
+const schema = object({
+  name: v.optional(v.pipe(v.string(), v.maxLength(200, 'must be at most 200 characters.')), ''),
+  scopes: v.optional(v.pipe(v.array(scope), v.maxLength(100, 'must be at most 100 scopes.')), []),
+  expiresIn: v.optional(duration),
+  provider: v.optional(text),
+});
+
+/** Issues and revokes the keys that `apiKey()` accepts. */
+@MechanismService()
+@Injectable()
+export class ApiKeys {
+  private readonly records: Records<ApiKeyRecord>;
+
+  /** @internal */
+  constructor(
+    store: GuardedStore,
+    private readonly users: UserDirectory,
+    private readonly decider: AccessDecider,
+  ) {
+    this.records = apiKeyRecords(store);
+  }
+
+  /** The key is given this once: only its hash is stored. */
+  async create(username: string, options: NewApiKey = {}): Promise<{ id: string; key: string }> {
+    const { name, scopes, expiresIn, provider } = parseArguments(schema, options, 'ApiKeys.create');
+    const found = await this.users.find(username, { provider });
+    if (!found) throw new Error(`ApiKeys.create: no provider knows the user ${quote(username)}.`);
+
+    const key = newKey();
+    const created = Date.now();
+    const record: ApiKeyRecord = {
+      provider: found.source.name,
+      username: found.user.username,
+      id: keyOf(found.user).id,
+      name,
+      scopes,
+      created,
+      expires: expiresIn && created + expiresIn,
+      hint: key.slice(-4),
+    };
+    const id = digest(key);
+    await this.records.add(id, record, { ttl: expiresIn, owners: ownerKeys(record) });
+    return { id, key };
+  }
+
+  /** A user's live keys, newest first. */
+  async list(username: string, lookup: UserLookup = {}): Promise<ApiKeyInfo[]> {
+    const keys = await this.users.records(this.records, username, lookup);
+    return keys
+      .filter(({ data }) => isLive(data))
+      .sort((a, b) => b.data.created - a.data.created)
+      .map(({ id, data: { name, scopes, hint, created, expires } }) => ({
+        id,
+        name,
+        scopes,
+        hint,
+        createdAt: new Date(created),
+        expiresAt: expires === undefined ? null : new Date(expires),
+      }));
+  }
+
+  /** Ends a key, whoever's it is. False if there was none. */
+  async revoke(id: string): Promise<boolean> {
+    return isSecret(id) && this.records.delete(id);
+  }
+
+  /**
+   * A key never has more than its owner: a scope that `roleHierarchy` gives to certain roles holds
+   * only while the owner has one of them.
+   * @internal
+   */
+  scopesWithin(owner: SecurityUser, scopes: readonly string[]): readonly string[] {
+    const { hierarchy } = this.decider;
+    return scopes.filter(
+      (it) => !hierarchy.reserves(`SCOPE_${it}`) || hierarchy.grants(owner.roles, `SCOPE_${it}`),
+    );
+  }
+}
