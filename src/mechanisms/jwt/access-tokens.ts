@@ -1,0 +1,92 @@
+import { createHmac, createPublicKey, type KeyObject, randomUUID } from 'node:crypto';
+import { SignJWT } from 'jose';
+import type { Token } from '../../authentication/token.js';
+import type { LastingLogins } from '../../firewall/lasting-logins.js';
+import type { SecurityRequest } from '../../http/security-request.js';
+import { isRecord } from '../../support/options.js';
+import { refusal } from '../shared/credential.js';
+import { importedOnce } from './keys.js';
+import { fixedKeys, JwtVerifier } from './verifier.js';
+
+/** The private claim that holds the saved login. */
+const LOGIN = 'firewall_login';
+/** The longest token that a bearer mechanism reads. */
+export const MAX_LENGTH = 8192;
+
+export interface AccessTokenSettings {
+  /** The one that signs, then those that only verify. */
+  readonly keys: readonly KeyObject[];
+  readonly algorithm: string;
+  readonly issuer?: string | undefined;
+  readonly audience?: string[] | undefined;
+  readonly seconds: number;
+}
+
+/** The same on every instance and for every encoding of the key, and unknown to clients. */
+function sealSecretOf(key: KeyObject): string {
+  const { k, d } = key.export({ format: 'jwk' });
+  return createHmac('sha256', (k ?? d)!)
+    .update('nestjs-firewall jwtLogin seal')
+    .digest('base64url');
+}
+
+/** Writes a login into a JWT, and reads it back. */
+export class AccessTokens {
+  private readonly signingKey: ReturnType<typeof importedOnce>;
+  private readonly sealSecrets: readonly string[];
+  private readonly verifier: JwtVerifier;
+
+  constructor(
+    private readonly settings: AccessTokenSettings,
+    private readonly logins: LastingLogins,
+    private readonly place: string,
+  ) {
+    const { keys, algorithm, issuer, audience } = settings;
+    this.signingKey = importedOnce(keys[0]!);
+    this.sealSecrets = keys.map(sealSecretOf);
+    this.verifier = new JwtVerifier(
+      fixedKeys(keys.map((key) => (key.type === 'secret' ? key : createPublicKey(key)))),
+      { algorithms: [algorithm], issuer: issuer === undefined ? undefined : [issuer], audience },
+    );
+  }
+
+  /** A token for the request's login. `family` is the id of its refresh tokens. */
+  async issue(request: SecurityRequest, family: string | undefined): Promise<string> {
+    const { algorithm: alg, issuer, audience, seconds } = this.settings;
+    const login = await this.logins.save(request, this.sealSecrets[0]!);
+    const { username, scopes } = login as { username: string; scopes?: readonly string[] };
+    const iat = Math.floor(Date.now() / 1000);
+    const claims = {
+      iss: issuer,
+      aud: audience?.length === 1 ? audience[0] : audience,
+      sub: username,
+      iat,
+      exp: iat + seconds,
+      jti: randomUUID(),
+      sid: family,
+      scope: scopes?.join(' '),
+      [LOGIN]: login,
+    };
+    // jose clones its claims, which would drop the toJSON of an attribute or throw on a function.
+    const jwt = await new SignJWT(JSON.parse(JSON.stringify(claims)) as Record<string, unknown>)
+      .setProtectedHeader({ alg, typ: 'JWT' })
+      .sign(await this.signingKey(alg));
+    if (jwt.length <= MAX_LENGTH) return jwt;
+    throw new Error(
+      `${this.place}: the access token would have ${jwt.length} characters, and none over ` +
+        `${MAX_LENGTH} is accepted. Give the login fewer roles or attributes.`,
+    );
+  }
+
+  async restore(jwt: string, request: SecurityRequest): Promise<Token> {
+    const { claims, keyIndex } = await this.verifier.verify(jwt);
+    const login = claims[LOGIN];
+    if (!isRecord(login)) throw refusal('the token was not issued by jwtLogin');
+    return this.logins.restore(login, this.sealSecrets[keyIndex]!, request);
+  }
+
+  async familyOf(jwt: string): Promise<string | undefined> {
+    const { claims } = await this.verifier.verify(jwt);
+    return isRecord(claims[LOGIN]) && typeof claims.sid === 'string' ? claims.sid : undefined;
+  }
+}

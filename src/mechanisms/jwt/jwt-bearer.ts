@@ -1,0 +1,128 @@
+import * as v from 'valibot';
+import { SecurityConfigurationError } from '../../errors/security-configuration.error.js';
+import type { Mechanism, MechanismOptions } from '../../firewall/mechanism.js';
+import type { SecurityRequest } from '../../http/security-request.js';
+import type { Awaitable } from '../../support/awaitable.js';
+import type { Duration } from '../../support/duration.js';
+import type { Injected } from '../../support/injectable.js';
+import { duration, durationOrZero, injected, oneOrMore, text } from '../../support/options.js';
+import { areUsable } from '../../users/credential-limits.js';
+import type { SecurityUser } from '../../users/security-user.js';
+import type { UserProvider } from '../../users/user-provider.js';
+import { bearerEntries, type BearerOptions, bearerParts } from '../shared/bearer.js';
+import { CredentialAuthenticator, refusal, tokenFor } from '../shared/credential.js';
+import { defineMechanism } from '../shared/define.js';
+import { scopesOf } from '../shared/scopes.js';
+import { algorithm, algorithmsFor, ASYMMETRIC, type JwtAlgorithm } from './algorithms.js';
+import { chosenKey, type JwtKey, keyInput, readKey } from './keys.js';
+import { jwksUri, RemoteKeys } from './remote-keys.js';
+import { fixedKeys, type JwtClaims, JwtVerifier } from './verifier.js';
+
+/** Builds a user from the claims of a verified token. */
+export interface JwtUserMapper {
+  /** Null or an `AuthenticationException` is a 401; any other error is a 500. */
+  mapUser(claims: JwtClaims, request: SecurityRequest): Awaitable<SecurityUser | null | undefined>;
+}
+
+/** Options of `jwtBearer`. Set exactly one of `secret`, `publicKey` and `jwksUri`. */
+export interface JwtBearerOptions extends MechanismOptions, BearerOptions {
+  /** Random, and at least as long as the hash: 32 bytes for HS256. */
+  secret?: JwtKey | undefined;
+  publicKey?: JwtKey | undefined;
+  /** Where the issuer publishes its keys: https, or loopback. Needs `issuer` and `audience`. */
+  jwksUri?: string | undefined;
+  /** Default: HS256, RS256, ES256/384/512 or EdDSA, as fits the key; with `jwksUri`, all but HS. */
+  algorithms?: readonly JwtAlgorithm[];
+  /** `iss` must be this, or one of these. */
+  issuer?: string | readonly string[];
+  /** `aud` must hold this, or one of these. */
+  audience?: string | readonly string[];
+  /** In place of loading the user by `sub`. No provider is needed then. */
+  mapUser?: Injected<JwtUserMapper> | JwtUserMapper['mapUser'];
+  /** How far the issuer's clock may be off, for `exp` and `nbf`. Default `'0s'`. */
+  clockTolerance?: Duration;
+  /** How long fetched keys are trusted, and so how long a removed one works. Default `'10m'`. */
+  jwksLifetime?: Duration;
+  /** The least time between two fetches, and so how long a new key may wait. Default `'10s'`. */
+  jwksCooldown?: Duration;
+}
+
+const entries = {
+  secret: v.optional(keyInput),
+  publicKey: v.optional(keyInput),
+  jwksUri: v.optional(jwksUri),
+  algorithms: v.optional(oneOrMore(algorithm)),
+  issuer: v.optional(oneOrMore(text)),
+  audience: v.optional(oneOrMore(text)),
+  mapUser: v.optional(injected),
+  clockTolerance: v.optional(durationOrZero, '0s'),
+  jwksLifetime: v.optional(duration, '10m'),
+  jwksCooldown: v.optional(duration),
+  ...bearerEntries,
+};
+
+type Config = v.InferOutput<v.ObjectSchema<typeof entries, undefined>>;
+
+const DEFAULT_COOLDOWN = 10_000;
+
+function remoteVerifier(config: Config, place: string): JwtVerifier {
+  const mistake = (option: string, cause: string): Error =>
+    new SecurityConfigurationError(`${place}.${option}: ${cause}`);
+  for (const option of ['issuer', 'audience'] as const) {
+    if (!config[option])
+      throw mistake(option, "required with jwksUri, whose keys also sign other apps' tokens.");
+  }
+  const { algorithms = ASYMMETRIC, jwksLifetime: lifetime } = config;
+  if (!algorithms.every((it) => ASYMMETRIC.includes(it)))
+    throw mistake('algorithms', 'published keys are no secrets. Remove the HS algorithms.');
+  const { jwksCooldown: cooldown = Math.min(DEFAULT_COOLDOWN, lifetime) } = config;
+  if (cooldown > lifetime) throw mistake('jwksCooldown', 'must not be longer than jwksLifetime.');
+  const keys = new RemoteKeys(config.jwksUri!, { lifetime, cooldown }, `${place}.jwksUri`);
+  return new JwtVerifier((alg, kid) => keys.find(alg, kid), { ...config, algorithms });
+}
+
+function verifierOf(config: Config, place: string): JwtVerifier {
+  const option = chosenKey(config, ['secret', 'publicKey', 'jwksUri'], place);
+  if (option === 'jwksUri') return remoteVerifier(config, place);
+  const at = `${place}.${option}`;
+  const key = readKey(config[option]!, option === 'secret' ? 'secret' : 'public', at);
+  const algorithms = algorithmsFor(key, config.algorithms, at);
+  return new JwtVerifier(fixedKeys([key]), { ...config, algorithms });
+}
+
+function subjectOf(
+  { sub }: JwtClaims,
+  users: UserProvider,
+): ReturnType<UserProvider['loadUserByUsername']> {
+  if (!sub || !areUsable(sub, '')) throw refusal("the claim 'sub' is missing or is no username");
+  return users.loadUserByUsername(sub);
+}
+
+/** Accepts the JWTs of another issuer. Their claims become the token's `attributes`. */
+export function jwtBearer(options: JwtBearerOptions): Mechanism {
+  return defineMechanism({
+    name: 'jwtBearer',
+    options,
+    entries,
+    injects: [options?.mapUser],
+    setup(config, context) {
+      const { firewall, place } = context;
+      const verifier = verifierOf(config, place);
+      const mapper =
+        options.mapUser && context.injectCallback<JwtUserMapper>(options.mapUser, 'mapUser');
+      const authenticator = new CredentialAuthenticator(firewall, async (jwt, request, users) => {
+        const { claims } = await verifier.verify(jwt);
+        const user = mapper
+          ? await (await mapper(request)).mapUser(claims, request)
+          : await subjectOf(claims, users);
+        const token = tokenFor(user, firewall, scopesOf(claims.scope ?? claims.scp));
+        token.attributes = { ...claims };
+        return token;
+      });
+      return {
+        ...bearerParts(config, place, authenticator, 'JWT'),
+        users: mapper ? 'unused' : 'required',
+      };
+    },
+  });
+}

@@ -1,0 +1,110 @@
+import { createLocalJWKSet, errors, type JSONWebKeySet } from 'jose';
+import * as v from 'valibot';
+import { UnavailableError } from '../../errors/unavailable.error.js';
+import { messageOf } from '../../support/log.js';
+import type { JoseKey } from './keys.js';
+
+/** Under the 5 s that an authenticator has by default, so that the log names the real cause. */
+const TIMEOUT = 4_000;
+const MAX_BYTES = 1024 * 1024;
+const MIN_RSA_BITS = 2048;
+const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/;
+
+function isTrustworthy(text: string): boolean {
+  if (!URL.canParse(text)) return false;
+  const { protocol, hostname, username, password } = new URL(text);
+  if (username || password) return false;
+  return protocol === 'https:' || (protocol === 'http:' && LOOPBACK.test(hostname));
+}
+
+export const jwksUri = v.pipe(
+  v.string(),
+  v.check(isTrustworthy, 'expected an https URL without credentials. Only loopback may use http.'),
+);
+
+type KeySet = ReturnType<typeof createLocalJWKSet>;
+
+/**
+ * An issuer's published keys. jose's own remote set cools down only after a fetch that succeeded,
+ * so during an outage it would pass every request on to the issuer.
+ */
+export class RemoteKeys {
+  private cached: { set: KeySet; until: number } | undefined;
+  /** The latest fetch. Whether it is pending, done or failed, it stands until `nextFetch`. */
+  private latest: Promise<KeySet> | undefined;
+  private nextFetch = 0;
+
+  /** Both times are in milliseconds, and `cooldown` is at most `lifetime`. */
+  constructor(
+    private readonly uri: string,
+    private readonly times: { lifetime: number; cooldown: number },
+    private readonly place: string,
+  ) {}
+
+  async find(alg: string, kid: string | undefined): Promise<JoseKey[]> {
+    const { cached } = this;
+    const known =
+      cached && performance.now() < cached.until ? await this.match(cached.set, alg, kid) : [];
+    return known.length > 0 ? known : this.match(await this.reload(), alg, kid);
+  }
+
+  private reload(): Promise<KeySet> {
+    if (this.latest && performance.now() < this.nextFetch) return this.latest;
+    this.nextFetch = Infinity;
+    return (this.latest = download(this.uri)
+      .then((set) => {
+        this.cached = { set, until: performance.now() + this.times.lifetime };
+        return set;
+      })
+      .catch((error: unknown) => {
+        throw this.unavailable('could not be fetched', error);
+      })
+      .finally(() => (this.nextFetch = performance.now() + this.times.cooldown)));
+  }
+
+  private async match(set: KeySet, alg: string, kid: string | undefined): Promise<JoseKey[]> {
+    const keys = [];
+    try {
+      keys.push(await set({ alg, ...(kid !== undefined && { kid }) }));
+    } catch (error) {
+      if (error instanceof errors.JWKSMultipleMatchingKeys) {
+        for await (const key of error) keys.push(key);
+      } else if (!(error instanceof errors.JWKSNoMatchingKey)) {
+        throw this.unavailable('holds a key that cannot be used', error);
+      }
+    }
+    return keys.filter(({ algorithm }) => {
+      const { modulusLength = MIN_RSA_BITS } = algorithm as { modulusLength?: number };
+      return modulusLength >= MIN_RSA_BITS;
+    });
+  }
+
+  private unavailable(what: string, error: unknown): UnavailableError {
+    const cause = messageOf((error as Error).cause ?? error);
+    return new UnavailableError(`${this.place}: the key set ${what}: ${cause}`, error);
+  }
+}
+
+async function download(uri: string): Promise<KeySet> {
+  const response = await fetch(uri, {
+    headers: { accept: 'application/jwk-set+json, application/json' },
+    // A redirect could lead to plain http, where anyone on the way may swap the keys.
+    redirect: 'manual',
+    signal: AbortSignal.timeout(TIMEOUT),
+  });
+  if (response.status !== 200) {
+    await response.body?.cancel();
+    throw new Error(`the answer has the status ${response.status}, not 200.`);
+  }
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of response.body as AsyncIterable<Uint8Array>) {
+    if ((size += chunk.length) > MAX_BYTES) throw new Error('the answer is over 1 MiB.');
+    chunks.push(chunk);
+  }
+  try {
+    return createLocalJWKSet(JSON.parse(Buffer.concat(chunks).toString()) as JSONWebKeySet);
+  } catch {
+    throw new Error("the answer is no key set. Use the jwks_uri of the issuer's metadata.");
+  }
+}

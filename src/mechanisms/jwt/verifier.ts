@@ -1,0 +1,102 @@
+import type { KeyObject } from 'node:crypto';
+import { decodeJwt, decodeProtectedHeader, errors, jwtVerify, type JWTVerifyOptions } from 'jose';
+import type { Awaitable } from '../../support/awaitable.js';
+import { refusal } from '../shared/credential.js';
+import { importedOnce, type JoseKey } from './keys.js';
+
+/** The payload of a verified token. Beyond `exp`, a claim is whatever its issuer wrote. */
+export interface JwtClaims {
+  readonly exp: number;
+  readonly sub?: string;
+  readonly [name: string]: unknown;
+}
+
+/** The keys that may have signed a token. Nothing else of its header has a say in that. */
+export type KeySource = (alg: string, kid: string | undefined) => Awaitable<readonly JoseKey[]>;
+
+export function fixedKeys(keys: readonly KeyObject[]): KeySource {
+  const imports = keys.map(importedOnce);
+  return (alg) => Promise.all(imports.map(async (it) => it(alg)));
+}
+
+export interface Expectations {
+  readonly algorithms: readonly string[];
+  readonly issuer?: readonly string[] | undefined;
+  readonly audience?: readonly string[] | undefined;
+  /** In milliseconds. */
+  readonly clockTolerance?: number;
+}
+
+export interface Verified {
+  readonly claims: JwtClaims;
+  /** Which of the source's keys signed it. */
+  readonly keyIndex: number;
+}
+
+/** Checks a token's signature and claims. Its refusals quote nothing of the token. */
+export class JwtVerifier {
+  private readonly options: JWTVerifyOptions;
+
+  constructor(
+    private readonly keys: KeySource,
+    private readonly expected: Expectations,
+  ) {
+    const { algorithms, issuer, audience, clockTolerance = 0 } = expected;
+    this.options = {
+      algorithms: [...algorithms],
+      ...(issuer && { issuer: [...issuer] }),
+      ...(audience && { audience: [...audience] }),
+      clockTolerance: clockTolerance / 1000,
+      requiredClaims: ['exp'],
+    };
+  }
+
+  async verify(token: string): Promise<Verified> {
+    const { alg, kid } = this.screen(token);
+    const keys = await this.keys(alg, kid);
+    for (const [keyIndex, key] of keys.entries()) {
+      const claims = await this.claimsUnder(key, token);
+      if (claims) return { claims, keyIndex };
+    }
+    throw refusal(keys.length > 0 ? 'the signature is wrong' : 'the signing key is unknown');
+  }
+
+  /** Comes before any key is fetched, so that one issuer's outage spares the others' tokens. */
+  private screen(token: string): { alg: string; kid: string | undefined } {
+    const { algorithms, issuer } = this.expected;
+    let alg: unknown, kid: unknown, iss: unknown;
+    try {
+      ({ alg, kid } = decodeProtectedHeader(token));
+      if (issuer) ({ iss } = decodeJwt(token));
+    } catch {
+      throw refusal('the token is not a JWT');
+    }
+    if (typeof alg !== 'string' || !algorithms.includes(alg))
+      throw refusal(`the algorithm is not ${algorithms.join(' or ')}`);
+    if (kid !== undefined && typeof kid !== 'string') throw refusal('the key id is not a string');
+    if (issuer && !issuer.includes(iss as string)) throw refusal('the token is of another issuer');
+    return { alg, kid };
+  }
+
+  private async claimsUnder(key: JoseKey, token: string): Promise<JwtClaims | undefined> {
+    let claims: JwtClaims;
+    try {
+      claims = (await jwtVerify(token, key, this.options)).payload as JwtClaims;
+    } catch (error) {
+      if (error instanceof errors.JWSSignatureVerificationFailed) return undefined;
+      throw error instanceof errors.JOSEError ? refusal(reasonOf(error)) : error;
+    }
+    // JSON reads 1e999 as Infinity.
+    if (!Number.isFinite(claims.exp)) throw refusal("the claim 'exp' is not acceptable");
+    if (claims.sub !== undefined && typeof claims.sub !== 'string')
+      throw refusal("the claim 'sub' is not a string");
+    return claims;
+  }
+}
+
+/** Not jose's message, which may quote the header. */
+function reasonOf(error: errors.JOSEError): string {
+  if (error instanceof errors.JWTExpired) return 'the token has expired';
+  if (!(error instanceof errors.JWTClaimValidationFailed)) return 'the token is malformed';
+  return `the claim '${error.claim}' is ${error.reason === 'missing' ? 'missing' : 'not acceptable'}`;
+}
