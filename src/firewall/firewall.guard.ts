@@ -14,8 +14,9 @@ function carryOver(exchange: Exchange, { firewall }: Policy): void {
   const earlier = Visit.of(exchange.raw);
   if (!earlier?.identified || earlier.exchange === exchange || earlier.firewall !== firewall)
     return;
-  const { identified, ambient, failures, login } = earlier;
-  Object.assign(Visit.enter(exchange, firewall), { identified, ambient, failures, login });
+  const { identified, ambient, failures, mechanism, login } = earlier;
+  const found = { identified, ambient, failures, mechanism, login };
+  Object.assign(Visit.enter(exchange, firewall), found);
 }
 
 /** The global guard. The module registers it, ahead of every other guard. */

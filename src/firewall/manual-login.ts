@@ -38,6 +38,8 @@ export class ManualLogin {
     await firewall.checks.check(held.user, token, exchange);
     const login = { ...held, token, mechanism: 'Security.login', at: Date.now() };
     const same = isSameUser(visit.login, login) ? visit.login : undefined;
+    // Credentials with scopes must not trade themselves for a session without that limit.
+    token.scopes = (visit.login?.impersonator ? visit.login : same)?.token.scopes ?? null;
     if (visit.login?.impersonator) {
       // Whoever the user is: after a rename, the impersonated one can look like someone else.
       // An impersonation must never turn into that user's own login.

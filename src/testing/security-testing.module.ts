@@ -1,14 +1,19 @@
 import { type INestApplicationContext, Module } from '@nestjs/common';
+import * as v from 'valibot';
+import { scopeName } from '../authorization/scopes.js';
 import { FirewallMap } from '../firewall/firewall-map.js';
 import { findProvider } from '../integrations/find-provider.js';
+import { object, parseArguments } from '../support/options.js';
 import { digest, randomSecret } from '../support/secrets.js';
 import type { SecurityUser } from '../users/security-user.js';
 import { checkUser, standIn } from './stand-in.js';
 
 const HEADER = 'x-acting-as';
 
+const schema = object({ scopes: v.optional(v.array(scopeName)) });
+
 /** The users that one app's tests act as, by the digest of their header. */
-class Cast extends Map<string, SecurityUser> {}
+class Cast extends Map<string, { user: SecurityUser; scopes?: readonly string[] }> {}
 
 /** Import it beside your root module in a test, to allow `actingAs`. */
 @Module({ providers: [{ provide: Cast, useFactory: () => new Cast() }] })
@@ -17,10 +22,12 @@ export class SecurityTestingModule {}
 /**
  * Headers that make a request this user's, in every firewall of this app and in no other app.
  * Account checks and authorization still apply. For null there are none, so the request is anonymous.
+ * With `scopes`, the request has those alone, as with an API key or an access token.
  */
 export function actingAs(
   app: INestApplicationContext,
   user: SecurityUser | null,
+  options: { scopes?: readonly string[] } = {},
 ): Record<string, string> {
   const cast = findProvider(
     app,
@@ -33,16 +40,17 @@ export function actingAs(
     'actingAs: the app has no firewalls. Import SecurityModule.forRoot(...).',
   );
   checkUser(user, 'actingAs');
+  const { scopes } = parseArguments(schema, options, 'actingAs');
   if (!user) return {};
 
   // Only now, so that the import alone changes nothing.
   for (const firewall of firewalls.all) {
     firewall.standIn ??= (exchange) => {
       const actor = cast.get(digest(exchange.header(HEADER) ?? ''));
-      return actor && standIn(firewall, actor, exchange);
+      return actor && standIn(firewall, actor.user, exchange, actor.scopes);
     };
   }
   const secret = randomSecret();
-  cast.set(digest(secret), user);
+  cast.set(digest(secret), { user, scopes });
   return { [HEADER]: secret };
 }

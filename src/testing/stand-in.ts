@@ -21,8 +21,10 @@ export async function standIn(
   firewall: FirewallContext,
   user: SecurityUser,
   scope: RequestScope,
+  scopes: readonly string[] | null = null,
 ): Promise<Authentication | undefined> {
   const token = new Token(user, null, firewall.name, user.roles);
+  token.scopes = scopes;
   try {
     await firewall.checks.check(user, token, scope);
   } catch (error) {

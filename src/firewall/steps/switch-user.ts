@@ -109,6 +109,7 @@ export class SwitchUser {
       const user = areUsable(username, '') ? await this.source.load(username, exchange) : undefined;
       if (!user) return 'there is no such user';
       const token = new PreAuthenticatedToken(user, null, firewall.name, user.roles);
+      token.scopes = actor.token.scopes;
       await firewall.checks.check(user, token, exchange);
       return { ...actor, token, user, source: this.source, impersonator: actor };
     } catch (error) {

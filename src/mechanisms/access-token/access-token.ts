@@ -3,7 +3,7 @@ import type { SecurityRequest } from '../../http/security-request.js';
 import type { Awaitable } from '../../support/awaitable.js';
 import { type Injected, nameOf } from '../../support/injectable.js';
 import { injected } from '../../support/options.js';
-import type { SecurityUser } from '../../users/security-user.js';
+import { assertUser, type SecurityUser } from '../../users/security-user.js';
 import { bearerEntries, type BearerOptions, bearerParts } from '../shared/bearer.js';
 import { CredentialAuthenticator, refusal, tokenFor } from '../shared/credential.js';
 import { defineMechanism } from '../shared/define.js';
@@ -13,7 +13,8 @@ import { scopesOf } from '../shared/scopes.js';
 export interface AccessTokenHandler {
   /**
    * Returns the user, or a username for the provider to load, or either of them as
-   * `{ user, scopes }`. Null or an `AuthenticationException` is a 401; any other error is a 500.
+   * `{ user, scopes }`, which has those scopes alone. Null or an `AuthenticationException` is a
+   * 401; any other error is a 500.
    */
   getUser(
     token: string,
@@ -47,11 +48,13 @@ export function accessToken(options: AccessTokenOptions): Mechanism {
           const found = await (await handler(request)).getUser(token, request);
           if (!found) throw refusal('the handler knows no such token');
           const { user, scopes } =
-            typeof found === 'string' || 'username' in found || !('user' in found)
-              ? { user: found, scopes: undefined }
-              : found;
+            typeof found !== 'object' || 'username' in found || !('user' in found)
+              ? { user: found, scopes: null }
+              : // Scopes that came out undefined must not lift the limit.
+                { user: found.user, scopes: scopesOf(found.scopes) };
           const loaded = typeof user === 'string' ? await users.loadUserByUsername(user) : user;
-          return tokenFor(loaded, context.firewall, scopes === undefined ? null : scopesOf(scopes));
+          if (loaded) assertUser(loaded, `${context.place}.handler`);
+          return tokenFor(loaded, context.firewall, scopes);
         },
       );
       return { ...bearerParts(config, context.place, authenticator), users: 'optional' };

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import * as v from 'valibot';
 import { AccessDecider } from '../../authorization/access-decider.js';
-import { isScope } from '../../authorization/scopes.js';
+import { SCOPE_PREFIX, scopeName } from '../../authorization/scopes.js';
 import { MechanismService } from '../../firewall/mechanism-service.js';
 import { GuardedStore } from '../../store/guarded-store.js';
 import type { Records } from '../../store/records.js';
@@ -35,18 +35,12 @@ export interface ApiKeyInfo {
   readonly expiresAt: Date | null;
 }
 
-const scope = v.pipe(
-  v.string(),
-  v.check(isScope, 'expected a scope: printable ASCII, without spaces, quotes or backslashes.'),
-  v.check(
-    (it) => !it.startsWith('SCOPE_'),
-    "write 'read' to grant SCOPE_read: leave the prefix out.",
-  ),
-);
-
 const schema = object({
   name: v.optional(v.pipe(v.string(), v.maxLength(200, 'must be at most 200 characters.')), ''),
-  scopes: v.optional(v.pipe(v.array(scope), v.maxLength(100, 'must be at most 100 scopes.')), []),
+  scopes: v.optional(
+    v.pipe(v.array(scopeName), v.maxLength(100, 'must be at most 100 scopes.')),
+    [],
+  ),
   expiresIn: v.optional(duration),
   provider: v.optional(text),
 });
@@ -117,8 +111,15 @@ export class ApiKeys {
    */
   scopesWithin(owner: SecurityUser, scopes: readonly string[]): readonly string[] {
     const { hierarchy } = this.decider;
-    return scopes.filter(
-      (it) => !hierarchy.reserves(`SCOPE_${it}`) || hierarchy.grants(owner.roles, `SCOPE_${it}`),
-    );
+    const included = (scope: string): string[] =>
+      [...hierarchy.reachable([SCOPE_PREFIX + scope])]
+        .filter((it) => it.startsWith(SCOPE_PREFIX))
+        .map((it) => it.slice(SCOPE_PREFIX.length));
+    const withheld = (scope: string): boolean =>
+      hierarchy.reserves(SCOPE_PREFIX + scope) &&
+      !hierarchy.grants(owner.roles, SCOPE_PREFIX + scope);
+    // A scope that is open to all may still include one that is not.
+    const holds = (scope: string): boolean => !included(scope).some(withheld);
+    return [...new Set(scopes.flatMap((it) => (holds(it) ? [it] : included(it).filter(holds))))];
   }
 }
