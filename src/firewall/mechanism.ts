@@ -77,7 +77,10 @@ export interface MechanismParts {
   /** Makes it a per-request mechanism. Null means "no credentials of mine here". */
   createToken?(request: SecurityRequest): Awaitable<Token | null | undefined>;
   /** Its `WWW-Authenticate` value for a 401. `error` is its own failure, if it had one. */
-  challenge?(error: AuthenticationException | undefined): string | undefined;
+  challenge?(
+    error: AuthenticationException | undefined,
+    request: SecurityRequest,
+  ): string | undefined;
   /** Its `WWW-Authenticate` value for a 403, when a token that it accepted lacks these scopes. */
   scopeChallenge?(scopes: readonly string[]): string;
   /** Where a request carries its credentials, for `applySecurity`. A session needs none. */

@@ -81,7 +81,7 @@ export function unauthorized(visit: Visit, error: AuthenticationException | unde
     return response;
   }
   const challenges = visit.firewall.mechanisms.map((it) =>
-    it.parts.challenge?.(visit.failures?.get(it)),
+    it.parts.challenge?.(visit.failures?.get(it), visit.exchange),
   );
   for (const challenge of new Set(challenges)) {
     if (challenge) response.headers.append('www-authenticate', challenge);
