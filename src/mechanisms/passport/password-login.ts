@@ -1,0 +1,58 @@
+import type { MechanismParts, PageLogin } from '../../firewall/mechanism.js';
+import { field } from '../../http/body.js';
+import { isRecord } from '../../support/options.js';
+import { refusal } from '../shared/credential.js';
+import type { Bridge } from './bridge.js';
+import { expressView } from './express-view.js';
+
+/** A copy of `holder` with `value` at `path`. */
+function withField(holder: unknown, [key, ...rest]: string[], value: string): object {
+  const fields = isRecord(holder) ? holder : {};
+  return { ...fields, [key!]: rest.length > 0 ? withField(fields[key!], rest, value) : value };
+}
+
+function pathOf(strategysOwn: unknown, parameter: string): string[] {
+  return (typeof strategysOwn === 'string' ? strategysOwn : parameter)
+    .replaceAll(']', '')
+    .split('[');
+}
+
+/** A login form whose password the strategy checks, under the firewall's throttle. */
+export function passwordLoginParts(
+  bridge: Bridge,
+  page: PageLogin,
+  form: NonNullable<PageLogin['form']>,
+): MechanismParts {
+  return {
+    authenticator: () => bridge,
+    login: { ...page, form },
+    endpoints: [
+      {
+        method: 'POST',
+        path: form.action,
+        handle(request) {
+          const username = field(request, form.username);
+          const password = field(request, form.password);
+          return bridge.context.login(request, {
+            username,
+            targetPath:
+              field(request, '_target_path') ?? request.query.get('_target_path') ?? undefined,
+            createToken() {
+              if (!username || !password) throw refusal('the credentials are missing or malformed');
+              return bridge.passwordClaim(request, username, password, async () => {
+                const strategy = await bridge.strategy(request);
+                // Put where the strategy looks, with no query to fall back on, so that it checks
+                // the very name that the throttle counts.
+                const usernameAt = pathOf(strategy._usernameField, form.username);
+                const passwordAt = pathOf(strategy._passwordField, form.password);
+                const named = withField(request.body, usernameAt, username);
+                const body = withField(named, passwordAt, password);
+                return bridge.run(strategy, expressView(request, { url: form.action, body }).req);
+              });
+            },
+          });
+        },
+      },
+    ],
+  };
+}

@@ -1,0 +1,74 @@
+import type { MechanismContext } from '../../firewall/mechanism.js';
+import { exchangeOf } from '../../http/exchanges.js';
+import type { SecurityRequest } from '../../http/security-request.js';
+import { Records } from '../../store/records.js';
+import { isRecord } from '../../support/options.js';
+import { digest, isSecret, randomSecret, safeEqual } from '../../support/secrets.js';
+import {
+  decodeFlow,
+  encodeFlow,
+  FLOW_LIFETIME,
+  flowCookie,
+  makeRoomForFlow,
+} from './flow-cookies.js';
+
+const CLOCK_SKEW = 60_000;
+
+/**
+ * What a login keeps while the browser is away at a provider. It lives in a cookie, so that
+ * starting a login writes nothing to the store, and the OAuth `state` is that cookie's digest, so
+ * that only the browser that began a flow can finish it.
+ *
+ * The cookie is not signed: a client can make up a flow of its own. Keep nothing in it that the
+ * client must not read or choose, and derive a nonce from a secret in it, not the other way round.
+ */
+export class Flows {
+  private readonly used: Records<object>;
+  private readonly owner: string;
+  private readonly place: string;
+
+  constructor({ store, firewall, place }: MechanismContext, callbackPath: string) {
+    this.used = new Records(store, 'flow', 1);
+    // A code from one provider must not be taken to the callback of another.
+    this.owner = digest(`${firewall} ${callbackPath}`).slice(0, 16);
+    this.place = place;
+  }
+
+  /** Sets the cookie, and gives the `state`. `extras` are kept only if there is room for them. */
+  begin(request: SecurityRequest, data: object, extras: object = {}): string {
+    const flow = { owner: this.owner, expires: Date.now() + FLOW_LIFETIME, secret: randomSecret() };
+    const value =
+      encodeFlow({ ...flow, data: { ...data, ...extras } }) ?? encodeFlow({ ...flow, data });
+    if (!value) {
+      throw new Error(
+        `${this.place}: what the login keeps until its callback does not fit in a cookie. Keep it under 600 bytes.`,
+      );
+    }
+    const exchange = exchangeOf(request);
+    const state = digest(value);
+    makeRoomForFlow(exchange);
+    exchange.writeCookie(flowCookie(state), value, FLOW_LIFETIME);
+    return state;
+  }
+
+  /** The data of the flow that `state` names, if this browser began it. It is given once. */
+  async take(
+    request: SecurityRequest,
+    state: unknown,
+  ): Promise<Record<string, unknown> | undefined> {
+    if (!isSecret(state)) return undefined;
+    const exchange = exchangeOf(request);
+    const cookie = flowCookie(state);
+    const value = exchange.readCookie(cookie);
+    if (!value || !safeEqual(digest(value), state)) return undefined;
+    exchange.clearCookie(cookie);
+
+    const flow = decodeFlow(value);
+    if (flow?.owner !== this.owner || !isRecord(flow.data)) return undefined;
+    const left = flow.expires - Date.now();
+    if (left <= 0 || left > FLOW_LIFETIME + CLOCK_SKEW) return undefined;
+    // Evictable, since anyone can write these: a store full of them must not block logins.
+    const options = { ttl: Math.ceil(left) + CLOCK_SKEW, evictable: true };
+    return (await this.used.add(digest(state), {}, options)) ? flow.data : undefined;
+  }
+}
