@@ -1,5 +1,8 @@
+import { randomBytes } from 'node:crypto';
 import { Module } from '@nestjs/common';
 import { SecurityModule, simpleForm, simplePreauth, User } from 'nestjs-firewall';
+import { jwtLogin } from 'nestjs-firewall/jwt';
+import { ApiController } from './api/api.controller.js';
 import { HoursModule } from './hours/hours.module.js';
 import { NotesController } from './notes/notes.controller.js';
 import { NoteVoter } from './notes/note.voter.js';
@@ -37,10 +40,26 @@ import { Users } from './security/users.js';
           accessDeniedHandler: deniedPage,
           logout: { path: '/logout', target: '/' },
         },
+        api: {
+          pattern: '^/api',
+          stateless: true,
+          authenticators: [
+            jwtLogin({
+              authenticator: TimeAuthenticator,
+              checkPath: '/api/login',
+              refreshPath: '/api/refresh',
+              // A random secret ends all tokens at a restart, and suits one instance only.
+              secret: process.env.JWT_SECRET || randomBytes(32).toString('base64url'),
+              issuer: 'sample-app',
+              audience: 'sample-api',
+            }),
+          ],
+          logout: { path: '/api/logout' },
+        },
       },
     }),
   ],
-  controllers: [HomeController, AdminController, NotesController],
+  controllers: [HomeController, AdminController, NotesController, ApiController],
   providers: [Notes],
 })
 export class AppModule {}

@@ -1,5 +1,6 @@
 import 'reflect-metadata';
 import { NestFactory } from '@nestjs/core';
+import { setUpSwagger } from './api/swagger.js';
 import { AppModule } from './app.module.js';
 import { LoginHours } from './hours/login-hours.js';
 import { readHours, readPort, SettingError } from './settings.js';
@@ -9,6 +10,7 @@ async function bootstrap(): Promise<void> {
   // Checked here too, because Nest would bury the message in a stack trace.
   readHours();
   const app = await NestFactory.create(AppModule, { logger: ['warn', 'error'] });
+  setUpSwagger(app);
   await app.listen(port, '127.0.0.1').catch((error: NodeJS.ErrnoException) => {
     if (error.code !== 'EADDRINUSE' && error.code !== 'EACCES') throw error;
     throw new SettingError('PORT', String(port), 'It is in use or reserved. Pick another.');
@@ -22,6 +24,9 @@ The sample app is at ${url}. Logins are open ${app.get(LoginHours).describe()}.
   In a browser:     ${url}/admin/foo  (user foo, password bar)
   As an admin:      ${url}/admin/settings  (user admin, password baz)
   With an API key:  curl '${url}/admin/foo?apikey=37b51d194a7513e45b56f6524f2d51f2'
+  Get a JWT:        curl -H 'content-type: application/json' -d '{"username":"foo","password":"bar"}' ${url}/api/login
+  Use it:           curl -H 'authorization: Bearer <access_token>' ${url}/api/me
+  Swagger UI:       ${url}/docs
   With hours:       LOGIN_HOURS=14-16 npm start
 `);
 }

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { accessMatrix, actingAs, SecurityTestingModule } from 'nestjs-firewall/testing';
+import { setUpSwagger } from '../../sample-app/src/api/swagger.js';
 import { AppModule } from '../../sample-app/src/app.module.js';
 import { Clock } from '../../sample-app/src/hours/clock.js';
 import { readHours, readPort } from '../../sample-app/src/settings.js';
@@ -17,6 +18,9 @@ afterEach(() => void (process.env = environment));
 
 const logIn = (client: any, _username = 'foo', _password = 'bar') =>
   client.post('/admin/login_check').type('form').send({ _username, _password });
+
+const getTokens = (client: any, password = 'bar') =>
+  client.post('/api/login').send({ username: 'foo', password });
 
 describe.each(PLATFORMS)('the sample app on %s', (platform) => {
   function start(hours = '', time = '03:00') {
@@ -99,12 +103,16 @@ describe.each(PLATFORMS)('the sample app on %s', (platform) => {
     ['22-6', '05:59', true],
     ['22-6', '06:00', false],
     ['22-0', '00:00', false],
-  ])('with LOGIN_HOURS=%s at %s, lets password and key in: %s', async (hours, time, open) => {
-    const client = (await start(hours, time)).browser();
-    await client.get(`/admin/foo?apikey=${KEY}`).expect(open ? 200 : 403);
-    await logIn(client).expect(open ? 302 : 403);
-    await client.get('/admin/foo').expect(open ? 200 : 401);
-  });
+  ])(
+    'with LOGIN_HOURS=%s at %s, lets password, key and JWT login in: %s',
+    async (hours, time, open) => {
+      const client = (await start(hours, time)).browser();
+      await client.get(`/admin/foo?apikey=${KEY}`).expect(open ? 200 : 403);
+      await getTokens(client).expect(open ? 200 : 403);
+      await logIn(client).expect(open ? 302 : 403);
+      await client.get('/admin/foo').expect(open ? 200 : 401);
+    },
+  );
 
   it('shows the settings to the admin, and a page that says no to foo', async () => {
     const { browser } = await start();
@@ -152,9 +160,36 @@ describe.each(PLATFORMS)('the sample app on %s', (platform) => {
       'GET /admin/notes/:id | denied | depends on subject | depends on subject',
       'POST /admin/notes/:id | denied | depends on subject | depends on subject',
       'GET /admin/settings | denied | denied | allowed',
+      'POST /api/login | allowed | allowed | allowed',
+      'POST /api/logout | allowed | allowed | allowed',
+      'GET /api/me | denied | allowed | allowed',
+      'POST /api/refresh | allowed | allowed | allowed',
       'GET /login | allowed | allowed | allowed',
       'POST /logout | allowed | allowed | allowed',
     ]);
+  });
+
+  it('gives a JWT for /api, refreshes it, and sets no cookie', async () => {
+    const { http } = await start();
+    const me = (token: string) => http.get('/api/me').auth(token, { type: 'bearer' });
+    await getTokens(http, 'wrong').expect(401);
+    const { body, headers } = await getTokens(http).expect(200);
+    expect(headers['set-cookie']).toBeUndefined();
+    await me(body.access_token).expect(200, FOO);
+    const next = await http.post('/api/refresh').send({ refresh_token: body.refresh_token });
+    await me(next.body.access_token).expect(200, FOO);
+    const { refresh_token } = next.body;
+    await http.post('/api/logout').send({ refresh_token }).expect(204);
+    await http.post('/api/refresh').send({ refresh_token }).expect(401);
+  });
+
+  it('keeps the session out of /api, and the JWT out of /admin', async () => {
+    const { http, browser } = await start();
+    const client = browser();
+    await logIn(client).expect(302);
+    await client.get('/api/me').set(HTML).expect(401);
+    const { body } = await getTokens(http);
+    await http.get('/admin/foo').auth(body.access_token, { type: 'bearer' }).expect(401);
   });
 
   it('tells the hours when it is closed', async () => {
@@ -165,6 +200,15 @@ describe.each(PLATFORMS)('the sample app on %s', (platform) => {
       .set(HTML)
       .expect(403, /<h1>Closed now/);
   });
+});
+
+// On Express, as in `main.ts`. Jest cannot load the static files plug-in of Fastify.
+it('describes the API in Swagger UI', async () => {
+  const { http } = await startApp('express', { imports: [AppModule], configure: setUpSwagger });
+  await http.get('/docs').expect(200, /swagger-ui/);
+  const { paths } = (await http.get('/docs-json')).body;
+  expect(Object.keys(paths).sort()).toEqual(['/api/login', '/api/me', '/api/refresh']);
+  expect(paths['/api/me'].get.security).toEqual([{ api_bearer: [] }]);
 });
 
 describe('the settings', () => {

@@ -8,12 +8,14 @@ import {
   Post,
   UseInterceptors,
 } from '@nestjs/common';
+import { ApiExcludeController } from '@nestjs/swagger';
 import { IsGranted } from 'nestjs-firewall';
 import { html } from '../pages/html.js';
 import { PageInterceptor } from '../pages/page.interceptor.js';
 import type { Page } from '../pages/page.js';
 import { type Note, Notes } from './notes.js';
 
+@ApiExcludeController()
 @Controller('admin/notes/:id')
 @IsGranted('EDIT', { subject: { useExisting: Notes } })
 @UseInterceptors(PageInterceptor)

@@ -1,4 +1,5 @@
 import { Controller, Get, UseInterceptors } from '@nestjs/common';
+import { ApiExcludeController } from '@nestjs/swagger';
 import { CurrentToken, CurrentUser, PreAuthenticatedToken, Token, User } from 'nestjs-firewall';
 import { LoginHours } from '../hours/login-hours.js';
 import { html } from './html.js';
@@ -6,6 +7,7 @@ import { PageInterceptor } from './page.interceptor.js';
 import type { Page } from './page.js';
 
 /** No guard is named here: the firewall's pattern covers these routes. */
+@ApiExcludeController()
 @Controller('admin')
 @UseInterceptors(PageInterceptor)
 export class AdminController {

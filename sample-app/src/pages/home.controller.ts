@@ -1,10 +1,12 @@
 import { Controller, Get, UseInterceptors } from '@nestjs/common';
+import { ApiExcludeController } from '@nestjs/swagger';
 import { LoginState } from 'nestjs-firewall';
 import { LoginHours } from '../hours/login-hours.js';
 import { html } from './html.js';
 import { PageInterceptor } from './page.interceptor.js';
 import type { Page } from './page.js';
 
+@ApiExcludeController()
 @Controller()
 @UseInterceptors(PageInterceptor)
 export class HomeController {
