@@ -47,6 +47,7 @@ export async function createApp(directory: string, source: string, flavour: Flav
     ...['reflect-metadata', 'rxjs', 'typescript', '@types/node'].map(
       (name) => `${name}@${manifest.devDependencies[name]}`,
     ),
+    `jose@${manifest.devDependencies.jose}`,
     '@types/express@5',
   ]);
 
@@ -75,4 +76,15 @@ export async function createApp(directory: string, source: string, flavour: Flav
     },
   });
   await run(directory, ['npx', '--no', '--', 'tsc']);
+}
+
+/** An app with the required peers alone, in plain JavaScript. */
+export async function createBareApp(directory: string, source: string, nest: number) {
+  mkdirSync(directory);
+  writeFileSync(join(directory, 'package.json'), JSON.stringify({ private: true }));
+  await run(directory, [
+    ...['npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source],
+    ...['common', 'core', 'platform-express'].map((name) => `@nestjs/${name}@${nest}`),
+  ]);
+  cpSync(new URL('bare-app.mjs', import.meta.url), join(directory, 'main.mjs'));
 }

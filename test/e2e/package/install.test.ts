@@ -5,7 +5,7 @@ import request from 'supertest';
 import { PLATFORMS } from '../../support/app.js';
 import { basic, HTML, logIn } from '../../support/fixtures.js';
 import { run, serve, type Server } from '../../support/process.js';
-import { createApp, type Flavour, gitUrl, pack } from './fresh-app.js';
+import { createApp, createBareApp, type Flavour, gitUrl, manifest, pack } from './fresh-app.js';
 
 const INSTALL_TIMEOUT = 600_000;
 const INSTALLS: (Flavour & { from: 'tarball' | 'git' })[] = [
@@ -30,6 +30,27 @@ it('packs the build and the docs, and no sources, tests or sample', async () => 
   expect(top).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'package.json']);
 });
 
+it.each([11, 12])(
+  'installs and starts on Nest %d without any optional peer',
+  async (nest) => {
+    const directory = join(temp, `bare-${nest}`);
+    await createBareApp(directory, tarball, nest);
+    const optional = Object.keys(manifest.peerDependenciesMeta);
+    expect(optional).toEqual(expect.arrayContaining(['jose', '@nestjs/swagger', 'pg']));
+    expect(optional.filter((it) => existsSync(join(directory, 'node_modules', it)))).toEqual([]);
+
+    const server = await serve(directory, ['node', 'main.mjs'], {});
+    try {
+      const key = /^key (.+)/m.exec(server.output())[1];
+      await request(server.url).get('/').expect(401);
+      await request(server.url).get('/').set('x-api-key', key).expect(200, { up: true });
+    } finally {
+      await server.stop();
+    }
+  },
+  INSTALL_TIMEOUT,
+);
+
 describe.each(INSTALLS)('from $from, on Nest $nest as $type', ({ from, ...flavour }) => {
   let directory: string;
 
@@ -41,6 +62,8 @@ describe.each(INSTALLS)('from $from, on Nest $nest as $type', ({ from, ...flavou
 
   it('loads every entry point', async () => {
     const compiled = readFileSync(join(directory, 'dist/entry-points.js'), 'utf8');
+    expect(compiled).toMatch(/nestjs-firewall\/jwt/);
+    expect(compiled).toMatch(/nestjs-firewall\/passport/);
     expect(compiled.includes('require(')).toBe(flavour.type === 'commonjs');
     await run(directory, ['node', 'dist/entry-points.js']);
   });
@@ -98,7 +121,7 @@ describe.each(INSTALLS)('from $from, on Nest $nest as $type', ({ from, ...flavou
 
       it('fills in the OpenAPI document before the app starts', () => {
         const { paths } = report().document;
-        const guarded = Object.keys(paths).filter((path) => path !== '/admin/status');
+        const guarded = Object.keys(paths).filter((path) => !/^\/(admin\/status|api)/.test(path));
         expect(guarded).toEqual(expect.arrayContaining(['/admin/me', '/reports']));
         for (const path of guarded) {
           expect([path, paths[path].get.security]).toEqual([
@@ -113,6 +136,17 @@ describe.each(INSTALLS)('from $from, on Nest $nest as $type', ({ from, ...flavou
         const { matrix, headers } = report();
         expect(matrix['GET /reports']).toEqual({ anonymous: 'denied', bob: 'allowed' });
         await request(server.url).get('/admin/me').set(headers).expect(200, { username: 'bob' });
+      });
+
+      it('issues a JWT and accepts it', async () => {
+        const http = request(server.url);
+        const credentials = { username: 'alice', password: 'alice-secret' };
+        const { body } = await http.post('/api/login').send(credentials).expect(200);
+        await http.get('/api/me').expect(401);
+        await http
+          .get('/api/me')
+          .auth(body.access_token, { type: 'bearer' })
+          .expect(200, { username: 'alice' });
       });
 
       it('logs in with HTTP Basic', async () => {

@@ -1,4 +1,5 @@
 import 'reflect-metadata';
+import { randomBytes } from 'node:crypto';
 import { Controller, Get, Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
@@ -20,6 +21,7 @@ import {
   UsernamePasswordToken,
   type UserProvider,
 } from 'nestjs-firewall';
+import { jwtLogin } from 'nestjs-firewall/jwt';
 import { applySecurity } from 'nestjs-firewall/swagger';
 import { accessMatrix, actingAs, SecurityTestingModule } from 'nestjs-firewall/testing';
 
@@ -49,7 +51,7 @@ class AppController {
     return { up: true };
   }
 
-  @Get(['admin/me', 'admin/items/:id', 'admin/files/*'])
+  @Get(['admin/me', 'admin/items/:id', 'admin/files/*', 'api/me'])
   me(@CurrentUser() user: User) {
     return { username: user.username };
   }
@@ -70,6 +72,20 @@ class AppController {
         main: {
           pattern: '^/admin',
           authenticators: [simpleForm({ authenticator: FormAuthenticator }), httpBasic()],
+        },
+        api: {
+          pattern: '^/api',
+          stateless: true,
+          authenticators: [
+            jwtLogin({
+              checkPath: '/api/login',
+              refreshPath: '/api/refresh',
+              secret: randomBytes(32).toString('hex'),
+              issuer: 'app',
+              audience: 'api',
+            }),
+          ],
+          logout: { path: '/api/logout' },
         },
       },
     }),

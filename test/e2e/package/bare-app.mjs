@@ -1,0 +1,25 @@
+import { Controller, Get, Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { apiKey, ApiKeys, formLogin, SecurityModule } from 'nestjs-firewall';
+
+class HomeController {
+  home() {
+    return { up: true };
+  }
+}
+const { prototype } = HomeController;
+Get()(prototype, 'home', Object.getOwnPropertyDescriptor(prototype, 'home'));
+Controller()(HomeController);
+
+class AppModule {}
+const users = { loadUserByUsername: (username) => ({ username, roles: [] }) };
+const security = SecurityModule.forRoot({
+  providers: { users },
+  firewalls: { main: { authenticators: [apiKey(), formLogin()] } },
+});
+Module({ imports: [security], controllers: [HomeController] })(AppModule);
+
+const app = await NestFactory.create(AppModule, { logger: ['error', 'warn'] });
+await app.listen(0, '127.0.0.1');
+console.log(`key ${(await app.get(ApiKeys).create('alice')).key}`);
+console.log(await app.getUrl());
