@@ -19,6 +19,13 @@ function cookies({ headers }: { headers: any }) {
 }
 const device = async (on: Instance) => cookies(await logIn(on, { _remember_me: true }).expect(200));
 
+async function tokens(on: Instance) {
+  const credentials = { username: `user${visitor}`, password: PASSWORD };
+  return (await on.post('/api/login').send(credentials).expect(200)).body;
+}
+const refresh = (on: Instance, { refresh_token }: { refresh_token: string }) =>
+  on.post('/api/refresh').send({ refresh_token });
+
 describeClusters((cluster) => {
   const either = (n: number) => (n % 2 ? cluster.a : cluster.b);
 
@@ -51,6 +58,31 @@ describeClusters((cluster) => {
     expect(next).toHaveLength(1);
     expect(next[0]).not.toBe(remember);
     await me(cluster.b, next[0]).expect(200);
+  });
+
+  it('rotates a refresh token once for parallel requests to both', async () => {
+    let current = await tokens(cluster.a);
+    for (let round = 0; round < 3; round++) {
+      const answers = await Promise.all(
+        Array.from({ length: 8 }, (_, n) => refresh(either(n), current).expect(200)),
+      );
+      const next = new Set(answers.map(({ body }) => body.refresh_token));
+      expect(next.size).toBe(1);
+      expect(next).not.toContain(current.refresh_token);
+      current = answers[0].body;
+      await cluster.a.get('/api/me').auth(current.access_token, { type: 'bearer' }).expect(200);
+    }
+  });
+
+  it('ends a refresh token on both at a logout or revokeAll on one', async () => {
+    const { a, b } = cluster;
+    const [first, second] = [await tokens(a), await tokens(b)];
+    await b.post('/api/logout').auth(first.access_token, { type: 'bearer' }).expect(204);
+    await refresh(a, first).expect(401);
+    const { body: next } = await refresh(a, second).expect(200);
+    const { session } = await device(a);
+    await a.post('/revoke-all').set({ cookie: session }).expect(201);
+    await refresh(b, next).expect(401);
   });
 
   it('throttles on one what failed on the other', async () => {

@@ -1,6 +1,7 @@
 import { Controller, Get, Module, Param, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { CurrentUser, jsonLogin, Public, SecurityModule, Sessions, User } from 'nestjs-firewall';
+import { jwtLogin } from 'nestjs-firewall/jwt';
 import { openStore } from './store.js';
 
 const { PLATFORM, CLIENT, STORE_URL, STORE_TIMEOUT, PASSWORD_HASH } = process.env;
@@ -15,7 +16,7 @@ class MainController {
     return { up: true };
   }
 
-  @Get('me')
+  @Get(['me', 'api/me'])
   me(@CurrentUser() { username }: User) {
     return { username };
   }
@@ -52,6 +53,18 @@ class Everyone {
       providers: { everyone: Everyone },
       encoders: [{ algorithm: 'bcrypt', cost: 4 }],
       firewalls: {
+        api: {
+          pattern: '^/api',
+          stateless: true,
+          logout: { path: '/api/logout' },
+          authenticators: [
+            jwtLogin({
+              checkPath: '/api/login',
+              refreshPath: '/api/refresh',
+              secret: 'the-secret-that-both-instances-share',
+            }),
+          ],
+        },
         main: { pattern: '^/', authenticators: [jsonLogin()], rememberMe: { lifetime: '1d' } },
       },
     }),
