@@ -90,6 +90,7 @@ export class FirewallBuilder {
     const mechanisms = config.authenticators.flatMap((mechanism, index) =>
       this.installer.install(mechanism, `${place}.authenticators[${index}]`, {
         name,
+        names: config.authenticators.map((it) => it.name),
         source,
         identities,
       }),

@@ -27,7 +27,12 @@ export class MechanismInstaller {
   install(
     mechanism: Mechanism,
     place: string,
-    firewall: { name: string; source: UserSource | undefined; identities: Identities },
+    firewall: {
+      name: string;
+      names: string[];
+      source: UserSource | undefined;
+      identities: Identities;
+    },
   ): InstalledMechanism[] {
     const { injectables } = this;
     const { name, successHandler, failureHandler } = mechanism;
@@ -36,6 +41,7 @@ export class MechanismInstaller {
       firewall.source;
     const parts = mechanism.setup({
       firewall: firewall.name,
+      mechanisms: firewall.names,
       place,
       store: this.store,
       logins: new MechanismLogins(firewall.name, name, source, firewall.identities, this.records),

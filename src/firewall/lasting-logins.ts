@@ -7,7 +7,7 @@ export interface LastingLogins {
    * The request's login as JSON, to store or to sign. It holds no password hash, but does hold the
    * token's attributes. Keep `secret` from whoever can read the result.
    */
-  save(request: SecurityRequest, secret: string): Promise<object>;
+  save(request: SecurityRequest, secret: string): Promise<SavedLogin>;
 
   /**
    * For `authenticateToken`: the saved login's token, with its user refreshed. It throws
@@ -17,6 +17,13 @@ export interface LastingLogins {
 
   /** Rotating tokens, which `Sessions.revokeAll` ends. Both times are in milliseconds. */
   refreshTokens(options: { lifetime: number; grace: number }): RefreshTokens;
+}
+
+/** Keep it whole: it has more fields than these. */
+export interface SavedLogin {
+  readonly username: string;
+  readonly firewall: string;
+  readonly scopes?: readonly string[];
 }
 
 export interface RefreshToken {
@@ -31,5 +38,7 @@ export interface RefreshTokens {
   /** Logs the request in, and gives the next token; or undefined, if this one is refused. */
   redeem(request: SecurityRequest, token: string): Promise<RefreshToken | undefined>;
   /** Ends all tokens of that login, and gives the name of its user if there was one. */
-  revoke(tokenOrId: string): Promise<string | undefined>;
+  revoke(token: string): Promise<string | undefined>;
+  /** The same by `id`, which proves nothing: take it only from something that you have verified. */
+  revokeById(id: string): Promise<string | undefined>;
 }

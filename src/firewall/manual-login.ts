@@ -57,8 +57,12 @@ export class ManualLogin {
 
   async logout(request: object): Promise<void> {
     const exchange = exchangeOf(request);
-    const visits = this.withSessions(exchange).map((firewall) => Visit.beside(exchange, firewall));
-    if (visits.some(isForged)) throw new CrossOriginException();
+    const current = Visit.of(exchange)?.firewall;
+    const firewalls = current?.mechanisms.some(({ parts }) => parts.logout !== undefined)
+      ? [current]
+      : this.withSessions(exchange);
+    const visits = firewalls.map((firewall) => Visit.beside(exchange, firewall));
+    if (visits.some((it) => it.firewall.sessions && isForged(it))) throw new CrossOriginException();
     for (const visit of visits) await logout(visit);
   }
 

@@ -5,7 +5,7 @@ import type { SecurityRequest } from '../http/security-request.js';
 import type { LoginRecords } from '../session/login-records.js';
 import { TokenFamilies } from '../session/token-families.js';
 import type { UserSource } from '../users/user-source.js';
-import type { LastingLogins, RefreshTokens } from './lasting-logins.js';
+import type { LastingLogins, RefreshTokens, SavedLogin } from './lasting-logins.js';
 import { reportTheft } from './steps/remember-me.js';
 import { Visit } from './visit.js';
 
@@ -27,7 +27,7 @@ export class MechanismLogins implements LastingLogins {
     private readonly records: LoginRecords,
   ) {}
 
-  async save(request: SecurityRequest, secret: string): Promise<object> {
+  async save(request: SecurityRequest, secret: string): Promise<SavedLogin & { v: number }> {
     return { v: FORMAT, ...(await this.identities.capture(loginOf(request), secret, request)) };
   }
 
@@ -50,7 +50,7 @@ export class MechanismLogins implements LastingLogins {
     const purpose = this.mechanism;
     const families = new TokenFamilies(
       this.firewall,
-      { ...options, purpose },
+      { ...options, purpose, providers: this.source?.members.map((it) => it.name) ?? [] },
       this.records,
       this.identities,
     );
@@ -67,7 +67,11 @@ export class MechanismLogins implements LastingLogins {
         if (redeemed.stolenFrom !== undefined) reportTheft(visit, redeemed.stolenFrom, purpose);
         return undefined;
       },
-      revoke: (tokenOrId) => families.end(families.idOf(tokenOrId) ?? tokenOrId),
+      async revoke(token) {
+        const id = families.idOf(token);
+        return id && families.end(id);
+      },
+      revokeById: (id) => families.end(id),
     };
   }
 }

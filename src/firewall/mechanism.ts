@@ -50,6 +50,8 @@ export interface Mechanism extends MechanismOptions {
 export interface MechanismContext {
   /** The firewall's name, which is the `providerKey` of its tokens. */
   readonly firewall: string;
+  /** The names of all the firewall's mechanisms. */
+  readonly mechanisms: readonly string[];
   /** Where the mechanism stands in the options, for errors. */
   readonly place: string;
   /** The app's store. A failure or a time-out in it becomes a 503. */

@@ -30,7 +30,7 @@ export class Security {
     return this.manual.login(request, user, options);
   }
 
-  /** Ends the request's session: in its firewall or, outside one with sessions, in all of them. */
+  /** Ends the request's session or refresh tokens: in its firewall or, if that keeps neither, in all. */
   logout(request: object): Promise<void> {
     return this.manual.logout(request);
   }

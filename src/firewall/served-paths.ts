@@ -4,6 +4,7 @@ import type { ServedPath } from '../http/platform.js';
 import { failure } from '../http/responses.js';
 import { sendingFirewall } from '../session/login-state.js';
 import type { Awaitable } from '../support/awaitable.js';
+import { within } from '../support/deadline.js';
 import { type FirewallContext, loginPathOf, startsSession } from './firewall-context.js';
 import { FirewallMap } from './firewall-map.js';
 import { loginPage } from './login-page.js';
@@ -34,7 +35,9 @@ function claimsOf(firewall: FirewallContext): Claim[] {
     const common = { firewall, place, name, csrf: startsSession(parts) };
     for (const endpoint of parts.endpoints ?? []) {
       const { method, path } = endpoint;
-      const handle = ({ exchange }: Visit): Awaitable<Response> => endpoint.handle(exchange);
+      // A backstop: the steps of a login each have a deadline, but a mechanism's own code has none.
+      const handle = ({ exchange }: Visit): Awaitable<Response> =>
+        within(6 * firewall.timeout, name, endpoint.handle(exchange));
       claims.push({ ...common, kind: 'endpoint', method, path, handle });
     }
     if (parts.login?.kind !== 'page') continue;

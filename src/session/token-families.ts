@@ -10,6 +10,8 @@ import type { FamilyRecord } from './session-record.js';
 
 export interface FamilyOptions {
   readonly purpose: string;
+  /** The providers whose users it is for. Default: all. */
+  readonly providers?: readonly string[];
   /** Milliseconds from the login until the family ends. */
   readonly lifetime: number;
   /** For how many milliseconds a replaced token still counts as its successor. */
@@ -114,7 +116,9 @@ export class TokenFamilies {
   async find(id: string): Promise<Stored<FamilyRecord> | undefined> {
     const stored = await this.records.families.get(id);
     const ours =
-      stored?.data.firewall === this.firewall && stored.data.purpose === this.options.purpose;
+      stored?.data.firewall === this.firewall &&
+      stored.data.purpose === this.options.purpose &&
+      (this.options.providers?.includes(stored.data.provider) ?? true);
     return ours && stored.data.expires > Date.now() ? stored : undefined;
   }
 

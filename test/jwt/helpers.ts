@@ -1,7 +1,7 @@
 import { createHmac, generateKeyPairSync, type KeyObject } from 'node:crypto';
-import { Controller, Get } from '@nestjs/common';
+import { Controller, Get, Req } from '@nestjs/common';
 import jsonwebtoken from 'jsonwebtoken';
-import { CurrentToken, IsGranted, type Mechanism, SecurityEvents } from 'nestjs-firewall';
+import { CurrentToken, IsGranted, type Mechanism, Security, SecurityEvents } from 'nestjs-firewall';
 import { type Platform, startApp } from '../support/app.js';
 import { Accounts, security } from '../support/fixtures.js';
 
@@ -30,6 +30,12 @@ export function handMade(header: unknown, payload: unknown, secret = SECRET) {
 
 @Controller('admin')
 class Api {
+  constructor(private readonly security: Security) {}
+
+  @Get('leave')
+  leave(@Req() request: object) {
+    return this.security.logout(request);
+  }
   @Get('me')
   me(@CurrentToken() { username, roles, scopes, attributes }: any) {
     return { username, roles, scopes, attributes };

@@ -80,6 +80,37 @@ describe.each(PLATFORMS)('jwtLogin on %s', (platform) => {
     await other.get(access_token).expect(200);
   });
 
+  it('keeps narrower roles beside a jwtBearer that has the same key', async () => {
+    const others = [jwtBearer({ secret: SECRET })];
+    const { logIn, get } = await start({ authenticator: narrowing({}) }, { others });
+    const { access_token } = await logIn('root');
+    expect((await get(access_token).expect(200)).body.roles).toEqual(['ROLE_GUEST']);
+    await get(sign()).expect(200);
+  });
+
+  it("does not refresh the tokens of another provider's login", async () => {
+    const staff = jwtLogin({
+      ...BASE,
+      checkPath: '/staff/token',
+      refreshPath: '/staff/refresh',
+      provider: 'staff',
+    });
+    const { http, logIn, refresh } = await start(
+      { provider: 'customers' },
+      { others: [staff], providers: { customers: new Accounts(), staff: new Accounts() } },
+    );
+    const { refresh_token } = await logIn();
+    await http.post('/staff/refresh').send({ refresh_token }).expect(401);
+    await refresh(refresh_token).expect(200);
+  });
+
+  it('ends the refresh tokens at Security.logout', async () => {
+    const { http, logIn, refresh } = await start();
+    const { access_token, refresh_token } = await logIn();
+    await http.get('/admin/leave').set('authorization', `Bearer ${access_token}`).expect(200);
+    await refresh(refresh_token).expect(401);
+  });
+
   it('signs with an Ed25519 key', async () => {
     const { privateKey, publicKey } = generateKeyPairSync('ed25519');
     const { access_token } = await (await start({ secret: undefined, privateKey })).logIn();

@@ -4,14 +4,19 @@ import type { Token } from '../../authentication/token.js';
 import type { LastingLogins } from '../../firewall/lasting-logins.js';
 import type { SecurityRequest } from '../../http/security-request.js';
 import { isRecord } from '../../support/options.js';
+import { MAX_LENGTH } from '../shared/bearer.js';
 import { refusal } from '../shared/credential.js';
 import { importedOnce } from './keys.js';
-import { fixedKeys, JwtVerifier } from './verifier.js';
+import { fixedKeys, type JwtClaims, JwtVerifier } from './verifier.js';
 
 /** The private claim that holds the saved login. */
 const LOGIN = 'firewall_login';
-/** The longest token that a bearer mechanism reads. */
-export const MAX_LENGTH = 8192;
+
+/** Whether `jwtLogin` of this firewall issued the token. */
+export function isIssuedBy(firewall: string, claims: JwtClaims): boolean {
+  const login = claims[LOGIN];
+  return isRecord(login) && login.firewall === firewall;
+}
 
 export interface AccessTokenSettings {
   /** The one that signs, then those that only verify. */
@@ -54,7 +59,7 @@ export class AccessTokens {
   async issue(request: SecurityRequest, family: string | undefined): Promise<string> {
     const { algorithm: alg, issuer, audience, seconds } = this.settings;
     const login = await this.logins.save(request, this.sealSecrets[0]!);
-    const { username, scopes } = login as { username: string; scopes?: readonly string[] };
+    const { username, scopes } = login;
     const iat = Math.floor(Date.now() / 1000);
     const claims = {
       iss: issuer,

@@ -13,6 +13,7 @@ import { bearerEntries, type BearerOptions, bearerParts } from '../shared/bearer
 import { CredentialAuthenticator, refusal, tokenFor } from '../shared/credential.js';
 import { defineMechanism } from '../shared/define.js';
 import { scopesOf } from '../shared/scopes.js';
+import { isIssuedBy } from './access-tokens.js';
 import { algorithm, algorithmsFor, ASYMMETRIC, type JwtAlgorithm } from './algorithms.js';
 import { chosenKey, type JwtKey, keyInput, readKey } from './keys.js';
 import { jwksUri, RemoteKeys } from './remote-keys.js';
@@ -108,10 +109,14 @@ export function jwtBearer(options: JwtBearerOptions): Mechanism {
     setup(config, context) {
       const { firewall, place } = context;
       const verifier = verifierOf(config, place);
+      const besideLogin = context.mechanisms.includes('jwtLogin');
       const mapper =
         options.mapUser && context.injectCallback<JwtUserMapper>(options.mapUser, 'mapUser');
       const authenticator = new CredentialAuthenticator(firewall, async (jwt, request, users) => {
         const { claims } = await verifier.verify(jwt);
+        // With a shared key, this would accept what jwtLogin refuses, and with all the user's roles.
+        if (besideLogin && isIssuedBy(firewall, claims))
+          throw refusal("the token is for this firewall's jwtLogin to check");
         const user = mapper
           ? await (await mapper(request)).mapUser(claims, request)
           : await subjectOf(claims, users);

@@ -7,8 +7,8 @@ import type { Operation } from '../../firewall/mechanism.js';
 import { field } from '../../http/body.js';
 import { failure, json } from '../../http/responses.js';
 import type { SecurityRequest } from '../../http/security-request.js';
-import { readBearer } from '../shared/bearer.js';
-import { type AccessTokens, MAX_LENGTH } from './access-tokens.js';
+import { MAX_LENGTH, readBearer } from '../shared/bearer.js';
+import type { AccessTokens } from './access-tokens.js';
 
 /** The JSON schema of an answer with tokens. */
 export function grantSchema(refreshes: boolean): object {
@@ -40,9 +40,6 @@ export const REFRESH_OPERATION: Operation = {
   },
 };
 
-/** `revoke` also takes a family's id, which has no dot. An id is no secret, so it proves nothing. */
-const REFRESH_TOKEN = /^[\w-]{1,128}\.[\w-]{1,128}$/;
-
 /** Hands out, renews and ends the tokens of `jwtLogin`. */
 export class TokenGrants {
   constructor(
@@ -56,7 +53,7 @@ export class TokenGrants {
     try {
       return await this.grant(request, first);
     } catch (error) {
-      if (first) await this.families!.revoke(first.id);
+      if (first) await this.families!.revokeById(first.id);
       throw error;
     }
   }
@@ -74,9 +71,9 @@ export class TokenGrants {
   /** Ends the family of the refresh token in the body, and that of the access token. */
   async logOut(request: SecurityRequest): Promise<string | undefined> {
     const token = field(request, 'refresh_token') ?? '';
-    const byToken = REFRESH_TOKEN.test(token) ? await this.families?.revoke(token) : undefined;
+    const byToken = await this.families?.revoke(token);
     const family = await this.familyOfBearer(request);
-    const byBearer = family === undefined ? undefined : await this.families?.revoke(family);
+    const byBearer = family === undefined ? undefined : await this.families?.revokeById(family);
     return byToken ?? byBearer;
   }
 

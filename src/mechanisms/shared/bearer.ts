@@ -25,7 +25,7 @@ export const bearerEntries = {
   realm: v.optional(realm),
 };
 
-const MAX_LENGTH = 8192;
+export const MAX_LENGTH = 8192;
 const BEARER = /^bearer(?: +|$)/i;
 
 export function readBearer(request: SecurityRequest): string | undefined {
