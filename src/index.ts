@@ -22,7 +22,7 @@ export { useFirewall } from './firewall/use-firewall.js';
 export { redirect } from './http/responses.js';
 export type { SecurityRequest } from './http/security-request.js';
 
-export { anyOf, type Attribute } from './authorization/attribute.js';
+export { anyOf, type Attribute, loggedInWithin } from './authorization/attribute.js';
 export type { Vote, Voter } from './authorization/voter.js';
 export type { AccessDeniedHandler, EntryPoint } from './firewall/refusal-handlers.js';
 export type { SubjectResolver } from './firewall/routes/requirement.js';
@@ -40,6 +40,8 @@ export { type ApiKeyInfo, ApiKeys } from './mechanisms/api-key/api-keys.js';
 export { formLogin } from './mechanisms/form-login/form-login.js';
 export { httpBasic, type HttpBasicOptions } from './mechanisms/http-basic/http-basic.js';
 export { jsonLogin, type JsonLoginOptions } from './mechanisms/json-login/json-login.js';
+export { loginLink, type LoginLinkOptions } from './mechanisms/login-link/login-link.js';
+export { LoginLinks } from './mechanisms/login-link/login-links.js';
 export type { FormLoginOptions } from './mechanisms/shared/form.js';
 export type { SimpleFormAuthenticator } from './mechanisms/shared/password-authenticator.js';
 export { simpleForm, type SimpleFormOptions } from './mechanisms/simple-form/simple-form.js';

@@ -28,10 +28,12 @@ export class AuthenticationManager {
     private readonly timeout: number,
   ) {}
 
+  /** `typed` says whether someone gave the credentials just now, unlike a key that a program holds. */
   async authenticate(
     claim: Token,
     creator: RegisteredAuthenticator,
     scope: RequestScope,
+    typed: boolean,
     onRefusal?: (name: string, error: AuthenticationException) => void,
   ): Promise<Authentication> {
     let creatorsFailure: AuthenticationException | undefined;
@@ -51,9 +53,9 @@ export class AuthenticationManager {
         if (!token) continue;
         const user = token.user!;
         await this.checks.check(user, token, scope);
-        // A token that stands for an earlier login keeps that login's time.
-        const at = Token.assuranceOf(token)?.at ?? Date.now();
-        return { token, user, source: entry.source, mechanism: creator.name, at };
+        // A token that stands for an earlier login is as old, and as strong, as that login.
+        const { at, mfa } = Token.assuranceOf(token) ?? { at: typed ? Date.now() : 0 };
+        return { token, user, source: entry.source, mechanism: creator.name, at, mfa };
       }
     } finally {
       claim.eraseCredentials();

@@ -14,6 +14,7 @@ export interface Identity extends UserKey {
   readonly provider: string;
   readonly mechanism: string;
   readonly at: number;
+  readonly mfa?: boolean;
   /** Changes with the password. See `sealOf`. */
   readonly seal: string;
   /** The roles that the authenticator gave, where they are not the user's. */
@@ -40,11 +41,13 @@ export class Identities {
   constructor(
     private readonly firewall: string,
     private readonly sources: ReadonlyMap<string, UserSource>,
-    private readonly checks: AccountChecks,
+    readonly checks: AccountChecks,
+    /** Whether the firewall asks this user for a second factor. */
+    readonly needsSecondFactor: (user: SecurityUser) => boolean,
   ) {}
 
   async capture(login: Authentication, secret: string, scope?: RequestScope): Promise<Identity> {
-    const { token, user, mechanism, at } = login;
+    const { token, user, mechanism, at, mfa } = login;
     const source = await login.source?.holderOf(user, scope);
     if (!source) {
       throw new Error(`${mechanism} gave a user whom no provider holds, so the login cannot last.`);
@@ -58,6 +61,7 @@ export class Identities {
       ...keyOf(held),
       mechanism,
       at,
+      mfa,
       seal: sealOf(held, secret),
       granted: sameRoles(token.roles, held.roles) ? undefined : token.roles,
       attributes: Object.keys(token.attributes).length > 0 ? token.attributes : undefined,
@@ -107,6 +111,13 @@ export class Identities {
     const token = new Kind(user, null, this.firewall, identity.granted ?? user.roles);
     if (identity.attributes) token.attributes = identity.attributes;
     token.scopes = identity.scopes ?? null;
-    return { token, user, source, mechanism: identity.mechanism, at: identity.at };
+    return {
+      token,
+      user,
+      source,
+      mechanism: identity.mechanism,
+      at: identity.at,
+      mfa: identity.mfa,
+    };
   }
 }

@@ -6,6 +6,8 @@ export interface Assurance {
   readonly at: number;
   /** Whether remember-me stood in for the credentials. */
   readonly remembered?: boolean | undefined;
+  /** Whether a second factor was given too. */
+  readonly mfa?: boolean | undefined;
   readonly impersonator?: { readonly token: Token } | undefined;
 }
 

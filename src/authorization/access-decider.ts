@@ -3,8 +3,8 @@ import { AccessDeniedException } from '../errors/access-denied.exception.js';
 import type { Awaitable } from '../support/awaitable.js';
 import { within } from '../support/deadline.js';
 import type { RequestScope, Resolver } from '../support/injectable.js';
-import type { AnyOf, Attribute } from './attribute.js';
-import { type Ballot, builtInVote, type Remedy } from './built-in-voter.js';
+import { AnyOf, type Attribute } from './attribute.js';
+import { type Ballot, builtInVote, freshnessVote, type Remedy } from './built-in-voter.js';
 import type { RoleHierarchy } from './role-hierarchy.js';
 import { STRATEGIES, type Strategy } from './strategies.js';
 import type { Voter } from './voter.js';
@@ -46,7 +46,12 @@ export class AccessDecider {
 
   /** Synchronous where the built-in vote settles it, as it does for most role checks. */
   decide(attribute: Attribute, question: Question): Awaitable<Decision> {
-    if (typeof attribute !== 'string') return this.decideAny(attribute, question);
+    if (attribute instanceof AnyOf) return this.decideAny(attribute, question);
+    if (typeof attribute !== 'string') {
+      const ballot = freshnessVote(attribute, question.token);
+      const votes = [{ attribute: String(attribute), voter: 'built-in', ballot }];
+      return { granted: ballot.granted, remedy: ballot.remedy, votes };
+    }
     const ballot = builtInVote(attribute, question.token, this.hierarchy);
     const settled = this.voters.length === 0 || (ballot !== undefined && this.settles(ballot));
     if (settled && ballot?.granted) return GRANTED;

@@ -1,4 +1,5 @@
 import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
+import { type Duration, parseDuration } from '../support/duration.js';
 
 /** Granted if any of its alternatives is. */
 export class AnyOf {
@@ -9,13 +10,29 @@ export class AnyOf {
   }
 }
 
+/** Granted if the user gave their credentials at most `limit` milliseconds ago. */
+export class LoggedInWithin {
+  constructor(
+    readonly limit: number,
+    private readonly text: Duration,
+  ) {}
+
+  toString(): string {
+    return `loggedInWithin(${this.text})`;
+  }
+}
+
 /** What is asked for: a role, `IS_AUTHENTICATED` and its kin, a voter's word, or `anyOf(...)`. */
-export type Attribute = string | AnyOf;
+export type Attribute = string | AnyOf | LoggedInWithin;
 
 export const PUBLIC_ACCESS = 'PUBLIC_ACCESS';
 
 export function isAttribute(value: unknown): value is Attribute {
-  return (typeof value === 'string' && value !== '') || value instanceof AnyOf;
+  return (
+    (typeof value === 'string' && value !== '') ||
+    value instanceof AnyOf ||
+    value instanceof LoggedInWithin
+  );
 }
 
 /** Alternatives, for `@IsGranted`. Stacked decorators must all pass; of these, one is enough. */
@@ -28,7 +45,15 @@ export function anyOf(...alternatives: Attribute[]): Attribute {
   return alternatives.length === 1 ? alternatives[0]! : new AnyOf(alternatives);
 }
 
+/** For a sensitive action. Anyone whose login is older is asked to log in again. */
+export function loggedInWithin(duration: Duration): Attribute {
+  const limit = parseDuration(duration);
+  if (!limit) throw new SecurityConfigurationError("loggedInWithin takes a duration such as '5m'.");
+  return new LoggedInWithin(limit, duration);
+}
+
 /** The plain attributes in one that may hold alternatives. */
 export function leavesOf(attribute: Attribute): string[] {
-  return typeof attribute === 'string' ? [attribute] : attribute.alternatives.flatMap(leavesOf);
+  if (attribute instanceof AnyOf) return attribute.alternatives.flatMap(leavesOf);
+  return typeof attribute === 'string' ? [attribute] : [];
 }

@@ -1,10 +1,10 @@
 import { Token } from '../authentication/token.js';
-import { PUBLIC_ACCESS } from './attribute.js';
+import { type LoggedInWithin, PUBLIC_ACCESS } from './attribute.js';
 import type { RoleHierarchy } from './role-hierarchy.js';
 import { SCOPE_PREFIX } from './scopes.js';
 
 /** What would let a refused user in. */
-export type Remedy = 'login' | 'scope';
+export type Remedy = 'login' | 'second factor' | 'scope';
 
 export interface Ballot {
   readonly granted: boolean;
@@ -31,6 +31,15 @@ const LOGIN_FACTS = new Map<string, (token: Token) => Ballot>([
       Token.assuranceOf(token)?.remembered
         ? lacking('the user is only remembered', 'login')
         : GRANTED,
+  ],
+  [
+    'IS_AUTHENTICATED_MFA',
+    (token) => {
+      const { mfa, remembered } = Token.assuranceOf(token) ?? {};
+      return mfa && !remembered
+        ? GRANTED
+        : lacking('this login had no second factor', 'second factor');
+    },
   ],
   [
     'IS_IMPERSONATOR',
@@ -74,4 +83,11 @@ function scopeVote(attribute: string, { scopes, roles }: Token, hierarchy: RoleH
   const held = scopes.map((it) => SCOPE_PREFIX + it);
   if (hierarchy.grants(held, attribute)) return GRANTED;
   return lacking(`the scopes are [${scopes.join(', ')}]`, 'scope');
+}
+
+export function freshnessVote({ limit }: LoggedInWithin, token: Token): Ballot {
+  const { at = 0, remembered } = Token.assuranceOf(token) ?? {};
+  return token.authenticated && !remembered && Date.now() - at <= limit
+    ? GRANTED
+    : lacking('the last login is older, or unknown', 'login');
 }

@@ -1,9 +1,11 @@
 import * as v from 'valibot';
+import type { SecondFactor } from '../firewall/second-factor/second-factor.js';
 import type { Duration } from '../support/duration.js';
 import {
   duration,
   durationOrZero,
   integer,
+  isRecord,
   location,
   object,
   servedPath,
@@ -85,4 +87,10 @@ export const accountEntries = {
   loginThrottling: v.optional(switchable(loginThrottling), true),
   rememberMe: v.optional(switchable(rememberMe), false),
   switchUser: v.optional(switchable(switchUser), false),
+  secondFactor: v.optional(
+    v.custom<SecondFactor>(
+      (input) => isRecord(input) && typeof input.setup === 'function',
+      'expected a second factor, such as totp().',
+    ),
+  ),
 };

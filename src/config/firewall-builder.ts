@@ -13,12 +13,14 @@ import {
 import { FirewallMap } from '../firewall/firewall-map.js';
 import { Reporter } from '../firewall/reporter.js';
 import { PathPattern } from '../firewall/routes/path-pattern.js';
+import { SecondStep } from '../firewall/second-factor/second-step.js';
 import { RememberMe } from '../firewall/steps/remember-me.js';
 import { SwitchUser } from '../firewall/steps/switch-user.js';
 import { LoginThrottle } from '../firewall/throttle/login-throttle.js';
 import { LoginRecords } from '../session/login-records.js';
 import { SessionManager } from '../session/session-manager.js';
 import { sessionSchema } from '../session/session-options.js';
+import { Tickets } from '../session/tickets.js';
 import { TokenFamilies } from '../session/token-families.js';
 import { GuardedStore } from '../store/guarded-store.js';
 import { parseOptions } from '../support/options.js';
@@ -82,10 +84,34 @@ export class FirewallBuilder {
       'checkPreAuth',
     );
     const checks = new AccountChecks(checker, timeout);
-    const identities = new Identities(name, this.sources, checks);
+    const factor = config.secondFactor?.setup({
+      place: `${place}.secondFactor`,
+      store: this.store,
+    });
+    const identities = new Identities(
+      name,
+      this.sources,
+      checks,
+      (user) => factor?.isRequired(user) ?? false,
+    );
     const state =
       security && !stateless ? this.stateful(name, config, source, identities) : undefined;
     const sessions = state?.sessions;
+    const secondStep =
+      factor &&
+      new SecondStep(
+        name,
+        config.secondFactor!.name,
+        factor,
+        new Tickets(name, 'secondFactor', this.records, identities),
+        new LoginThrottle(
+          name,
+          { ...factor, maxAttemptsPerAddress: Infinity },
+          this.store,
+          2 * timeout,
+        ),
+        sessions?.cookie,
+      );
 
     const mechanisms = config.authenticators.flatMap((mechanism, index) =>
       this.installer.install(mechanism, `${place}.authenticators[${index}]`, {
@@ -123,7 +149,8 @@ export class FirewallBuilder {
       checks,
       sessions,
       rememberMe: state?.rememberMe,
-      endpoints: state?.endpoints ?? [],
+      secondStep,
+      endpoints: [...(state?.endpoints ?? []), ...(secondStep?.endpoints ?? [])],
       throttle: config.loginThrottling
         ? new LoginThrottle(name, config.loginThrottling, this.store, 2 * timeout)
         : undefined,

@@ -10,6 +10,7 @@ const NEED_SECURITY = [
   ...NEED_SESSIONS,
   'authenticators',
   'userChecker',
+  'secondFactor',
   'logout',
   'entryPoint',
   'accessDeniedHandler',

@@ -5,6 +5,7 @@ import type { Strategy } from '../authorization/strategies.js';
 import type { Voter } from '../authorization/voter.js';
 import type { Mechanism } from '../firewall/mechanism.js';
 import type { AccessDeniedHandler, EntryPoint } from '../firewall/refusal-handlers.js';
+import type { SecondFactor } from '../firewall/second-factor/second-factor.js';
 import type { EncoderOptions } from '../passwords/encoder-options.js';
 import type { SessionOptions } from '../session/session-options.js';
 import type { SecurityStore } from '../store/security-store.js';
@@ -56,6 +57,8 @@ export interface FirewallOptions {
   loginThrottling?: boolean | ThrottlingOptions;
   /** Keeps a browser logged in past its session, if the login form asks for that. */
   rememberMe?: boolean | RememberMeOptions;
+  /** Asks users who have one for a second factor, on every way in. */
+  secondFactor?: SecondFactor;
   /** Lets some users act as others. */
   switchUser?: boolean | SwitchUserOptions;
   /** Answers a request that needs a login, in place of the redirect or the 401. */

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { SecurityConfigurationError } from '../errors/security-configuration.error.js';
+import { FirewallMap } from '../firewall/firewall-map.js';
 import { FirewallGuard } from '../firewall/firewall.guard.js';
 import { Reporter } from '../firewall/reporter.js';
 import { RouteChecks } from '../firewall/routes/route-checks.js';
@@ -13,7 +14,7 @@ import { ServedPaths } from '../firewall/served-paths.js';
 import { Subjects } from '../firewall/subjects.js';
 import { FirewallGate } from '../firewall/use-firewall.js';
 import { PlatformHost } from '../http/platform-host.js';
-import { logger } from '../support/log.js';
+import { logger, messageOf } from '../support/log.js';
 import { Injectables } from './injectables.js';
 
 /** Hooks the firewalls into the app, step by step as Nest starts it. */
@@ -28,6 +29,7 @@ export class Startup {
     private readonly checks: RouteChecks,
     private readonly served: ServedPaths,
     private readonly gate: FirewallGate,
+    private readonly firewalls: FirewallMap,
     private readonly subjects: Subjects,
     private readonly context: SecurityContext,
     private readonly reporter: Reporter,
@@ -53,7 +55,7 @@ export class Startup {
     this.table.build();
     this.findSubjects();
     stopOn([...(await this.injectables.start()), ...this.checks.mistakes()]);
-    stopOn(this.served.build());
+    stopOn([...this.served.build(), ...(await this.readyMechanisms())]);
     this.gate.start();
     this.host.platform?.serve(this.served.paths);
     this.host.platform?.afterRoutes?.();
@@ -65,6 +67,18 @@ export class Startup {
     this.host.platform?.ready();
     if (this.context.enabled)
       this.host.platform?.aroundRoutes((request, next) => this.context.run(request, next));
+  }
+
+  private async readyMechanisms(): Promise<string[]> {
+    const mistakes: string[] = [];
+    for (const { parts, place } of this.firewalls.all.flatMap((it) => it.mechanisms)) {
+      try {
+        await parts.ready?.();
+      } catch (error) {
+        mistakes.push(`${place}: ${messageOf(error)}`);
+      }
+    }
+    return mistakes;
   }
 
   private findSubjects(): void {

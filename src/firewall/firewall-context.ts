@@ -16,6 +16,7 @@ import type {
 import type { AccessDeniedHandler, EntryPoint } from './refusal-handlers.js';
 import type { Reporter } from './reporter.js';
 import type { Area } from './routes/area.js';
+import type { SecondStep } from './second-factor/second-step.js';
 import type { RememberMe } from './steps/remember-me.js';
 import type { LoginThrottle } from './throttle/login-throttle.js';
 import type { Visit } from './visit.js';
@@ -33,6 +34,10 @@ export interface FirewallEndpoint {
   readonly option: string;
   readonly method: 'GET' | 'POST';
   readonly path: string;
+  /** It gives way to a route of the app, which then is public. */
+  readonly page?: boolean;
+  /** It makes the CSRF check itself. */
+  readonly ownCsrf?: boolean;
   handle(visit: Visit): Awaitable<Response>;
 }
 
@@ -59,6 +64,7 @@ export interface FirewallContext {
   readonly sessions: SessionManager | undefined;
   readonly rememberMe: RememberMe | undefined;
   readonly throttle: LoginThrottle | undefined;
+  readonly secondStep: SecondStep | undefined;
   readonly endpoints: readonly FirewallEndpoint[];
   readonly csrf: { readonly trustedOrigins: readonly string[] } | false;
   readonly loginPath: string | undefined;

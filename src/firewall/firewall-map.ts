@@ -20,8 +20,11 @@ export class FirewallMap {
       all.filter((it): it is FirewallContext & { area: Area } => !!it.area),
     );
     for (const firewall of all) {
-      for (const login of pageLogins(firewall.mechanisms)) {
-        const path = loginPathOf(login, firewall).toLowerCase();
+      const pages = [
+        ...pageLogins(firewall.mechanisms).map((login) => loginPathOf(login, firewall)),
+        ...firewall.endpoints.filter(({ page }) => page).map(({ path }) => path),
+      ];
+      for (const path of pages.map((it) => it.toLowerCase())) {
         this.byLoginPath.set(path, [...new Set(this.byLoginPath.get(path)).add(firewall)]);
       }
     }

@@ -17,6 +17,19 @@ export interface LastingLogins {
 
   /** Rotating tokens, which `Sessions.revokeAll` ends. Both times are in milliseconds. */
   refreshTokens(options: { lifetime: number; grace: number }): RefreshTokens;
+
+  /** Single-use secrets, void after a password change or `Sessions.revokeAll`. In milliseconds. */
+  tickets(options: { lifetime: number }): LoginTickets;
+
+  /** Whether the request has a session already, so that logging in again is a step-up. */
+  hasSession(request: SecurityRequest): Promise<boolean>;
+}
+
+export interface LoginTickets {
+  /** Undefined if there is no such user, or the account cannot log in. */
+  issue(username: string): Promise<string | undefined>;
+  /** For `authenticateToken`: spends the ticket and gives its user's token, or undefined. */
+  redeem(request: SecurityRequest, ticket: string): Promise<Token | undefined>;
 }
 
 /** Keep it whole: it has more fields than these. */

@@ -36,5 +36,6 @@ export function loginPage(exchange: Exchange, firewall: FirewallContext, path: s
     .map(
       ({ href, label }) => `<a class="button" href="${escapeHtml(href)}">${escapeHtml(label)}</a>`,
     );
-  return page('Log in', error, [...forms, ...links].join('\n'));
+  const hints = logins.flatMap(({ hint }) => (hint ? `<p>${escapeHtml(hint)}</p>` : []));
+  return page('Log in', error, [...forms, ...links].join('\n') || hints.join('\n'));
 }

@@ -10,7 +10,7 @@ import type { FirewallContext } from './firewall-context.js';
 import { FirewallMap } from './firewall-map.js';
 import { CrossOriginException, isForged } from './steps/csrf.js';
 import { logout } from './steps/logout.js';
-import { startSession } from './steps/start-session.js';
+import { startSession } from './steps/browser-session.js';
 import { Visit } from './visit.js';
 
 /** Options of `Security.login`. */
@@ -21,12 +21,18 @@ export interface LoginOptions {
   rememberMe?: boolean;
 }
 
+/** What `Security.login` gives. */
+export interface LoginResult {
+  /** If it is not null, the user is not logged in until they have given their code there. */
+  readonly secondFactorPath: string | null;
+}
+
 /** Logins and logouts that the app's own code asks for. */
 @Injectable()
 export class ManualLogin {
   constructor(private readonly firewalls: FirewallMap) {}
 
-  async login(request: object, user: SecurityUser, options: LoginOptions): Promise<void> {
+  async login(request: object, user: SecurityUser, options: LoginOptions): Promise<LoginResult> {
     assertUser(user, 'The caller of Security.login');
     const exchange = exchangeOf(request);
     const firewall = this.firewallFor(exchange, options.firewall);
@@ -45,14 +51,23 @@ export class ManualLogin {
       // An impersonation must never turn into that user's own login.
       const acting = { ...visit.login, ...held, token };
       visit.login = (await firewall.sessions!.renew(exchange, acting)) ? acting : undefined;
-      return;
+      return { secondFactorPath: null };
     }
-    await startSession(visit, login, options.rememberMe ?? same?.family !== undefined);
+    const remember = options.rememberMe ?? same?.family !== undefined;
+    // A session that has passed the second step need not pass it again for the same user.
+    const mfa = same?.mfa && !same.remembered;
+    const step = firewall.secondStep;
+    if (step && !mfa && (step.parts.isRequired(user) || step.parts.isRequired(held.user))) {
+      await step.begin(visit, login, { session: true, page: false, remember });
+      return { secondFactorPath: step.parts.checkPath };
+    }
+    await startSession(visit, { ...login, mfa }, remember);
     visit.emit('login', {
       username: token.username,
       mechanism: login.mechanism,
       interactive: true,
     });
+    return { secondFactorPath: null };
   }
 
   async logout(request: object): Promise<void> {

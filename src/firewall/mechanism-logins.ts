@@ -1,11 +1,16 @@
 import type { Identities, Identity } from '../authentication/identities.js';
-import { Token } from '../authentication/token.js';
-import { BadCredentialsException } from '../errors/authentication.exception.js';
+import { PreAuthenticatedToken, Token } from '../authentication/token.js';
+import {
+  AuthenticationException,
+  BadCredentialsException,
+} from '../errors/authentication.exception.js';
 import type { SecurityRequest } from '../http/security-request.js';
 import type { LoginRecords } from '../session/login-records.js';
+import { Tickets } from '../session/tickets.js';
 import { TokenFamilies } from '../session/token-families.js';
+import { areUsable } from '../users/credential-limits.js';
 import type { UserSource } from '../users/user-source.js';
-import type { LastingLogins, RefreshTokens, SavedLogin } from './lasting-logins.js';
+import type { LastingLogins, LoginTickets, RefreshTokens, SavedLogin } from './lasting-logins.js';
 import { reportTheft } from './steps/remember-me.js';
 import { Visit } from './visit.js';
 
@@ -73,5 +78,42 @@ export class MechanismLogins implements LastingLogins {
       },
       revokeById: (id) => families.end(id),
     };
+  }
+
+  tickets({ lifetime }: { lifetime: number }): LoginTickets {
+    const { firewall, mechanism, source, identities } = this;
+    const tickets = new Tickets(firewall, mechanism, this.records, identities);
+    return {
+      async issue(username) {
+        try {
+          const user =
+            typeof username === 'string' &&
+            areUsable(username, '') &&
+            (await source?.load(username));
+          if (!user) return undefined;
+          const token = new PreAuthenticatedToken(user, null, firewall, user.roles);
+          await identities.checks.check(user, token);
+          return await tickets.issue(
+            { token, user, source, mechanism, at: Date.now() },
+            lifetime,
+            undefined,
+          );
+        } catch (error) {
+          if (error instanceof AuthenticationException) return undefined;
+          throw error;
+        }
+      },
+      async redeem(request, secret) {
+        const ticket = await tickets.open(secret, request);
+        return typeof ticket !== 'string' && (await tickets.spend(secret))
+          ? ticket.login.token
+          : undefined;
+      },
+    };
+  }
+
+  async hasSession(request: SecurityRequest): Promise<boolean> {
+    const { exchange, firewall } = Visit.require(request);
+    return typeof (await firewall.sessions?.resume(exchange)) === 'object';
   }
 }

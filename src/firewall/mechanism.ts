@@ -78,6 +78,8 @@ export interface MechanismParts {
   readonly users?: 'required' | 'optional' | 'unused';
   /** Makes it a per-request mechanism. Null means "no credentials of mine here". */
   createToken?(request: SecurityRequest): Awaitable<Token | null | undefined>;
+  /** `createToken` cannot ask for a second factor, so a user who has one is refused, unless this is set. */
+  readonly skipSecondFactor?: boolean | undefined;
   /** Its `WWW-Authenticate` value for a 401. `error` is its own failure, if it had one. */
   challenge?(
     error: AuthenticationException | undefined,
@@ -91,6 +93,8 @@ export interface MechanismParts {
   readonly endpoints?: readonly Endpoint[];
   /** How a login at one of its endpoints ends. */
   readonly login?: PageLogin | ApiLogin;
+  /** Called at start, once the resolvers from `inject` work. An error stops the start. */
+  ready?(): Awaitable<void>;
   /** Called at the firewall's logout, to end what it issued. It gives that login's username. */
   logout?(request: SecurityRequest): Awaitable<string | undefined>;
   /** A second mechanism that comes with it, such as one for the tokens that it issues. It has no hooks. */
@@ -134,6 +138,8 @@ export interface PageLogin {
   readonly failurePath?: string | undefined;
   /** Answers in place of the redirect to `loginPath`, if the firewall has no other login for browsers. */
   start?(request: SecurityRequest): Awaitable<Response>;
+  /** Text for the built-in login page, if it has no form or link. */
+  readonly hint?: string;
   /** A link for the built-in login page, such as "Log in with Example". */
   readonly link?: { readonly href: string; readonly label: string };
   /** A form for the built-in login page. */

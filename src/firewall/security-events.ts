@@ -9,6 +9,8 @@ export interface SecurityEventDetails {
   /** `username` is what was typed, if anything was. */
   login_failure: { username: string | null; mechanism: string; reason: string };
   logout: { username: string };
+  /** The first step has passed. A `login` follows if the code does. */
+  second_factor_required: { username: string; mechanism: string };
   /** A rotated token came back after its grace period. The login that it belonged to is ended. */
   token_theft: { username: string; mechanism: string };
   /** `username` began, or stopped, acting as `target`. */

@@ -4,7 +4,7 @@ import { AccessDecider, type Decision } from '../authorization/access-decider.js
 import { type Attribute, isAttribute } from '../authorization/attribute.js';
 import { isRecord } from '../support/options.js';
 import type { SecurityUser } from '../users/security-user.js';
-import { type LoginOptions, ManualLogin } from './manual-login.js';
+import { type LoginOptions, type LoginResult, ManualLogin } from './manual-login.js';
 import { type RouteInfo, RouteListing } from './routes/route-listing.js';
 import { anonymousToken, Denial } from './steps/decide.js';
 import { Visit } from './visit.js';
@@ -24,9 +24,9 @@ export class Security {
 
   /**
    * Starts a session for a user whom you have identified yourself, as after a sign-up. The account
-   * checks and the CSRF check apply.
+   * checks, the CSRF check and the second factor apply.
    */
-  login(request: object, user: SecurityUser, options: LoginOptions = {}): Promise<void> {
+  login(request: object, user: SecurityUser, options: LoginOptions = {}): Promise<LoginResult> {
     return this.manual.login(request, user, options);
   }
 

@@ -49,13 +49,13 @@ function claimsOf(firewall: FirewallContext): Claim[] {
     const { option: name, method, path } = endpoint;
     const place = `firewalls.${firewall.name}.${name}`;
     claims.push({
-      kind: 'endpoint',
+      kind: endpoint.page ? 'page' : 'endpoint',
       name,
       method,
       path,
       firewall,
       place,
-      csrf: true,
+      csrf: !endpoint.ownCsrf,
       handle: (visit) => endpoint.handle(visit),
     });
   }

@@ -17,9 +17,16 @@ export function isCrossOrigin(exchange: Exchange, trusted: readonly string[]): b
   if (origin !== undefined && trusted.includes(origin)) return false;
   if (site !== undefined) return true;
   if (origin === undefined) return false;
-  const { host, secure } = exchange;
-  return (
-    origin !==
-    (secure ? `https://${host.replace(/:443$/, '')}` : `http://${host.replace(/:80$/, '')}`)
-  );
+  return origin !== ownOrigin(exchange);
+}
+
+function ownOrigin({ host, secure }: Exchange): string {
+  return secure ? `https://${host.replace(/:443$/, '')}` : `http://${host.replace(/:80$/, '')}`;
+}
+
+/** The page of this site that the request came from, if the browser says. */
+export function referringPath(exchange: Exchange): string | undefined {
+  const origin = ownOrigin(exchange);
+  const referer = exchange.header('referer');
+  return referer?.startsWith(`${origin}/`) ? referer.slice(origin.length) : undefined;
 }

@@ -2,17 +2,19 @@ import { Injectable } from '@nestjs/common';
 import { GuardedStore } from '../store/guarded-store.js';
 import { Records, type Stored } from '../store/records.js';
 import { type Owner, recordsOf } from '../users/user-directory.js';
-import type { FamilyRecord, SessionRecord } from './session-record.js';
+import type { FamilyRecord, SessionRecord, TicketRecord } from './session-record.js';
 
 /** The stored sessions and token families, which end together. */
 @Injectable()
 export class LoginRecords {
   readonly sessions: Records<SessionRecord>;
   readonly families: Records<FamilyRecord>;
+  readonly tickets: Records<TicketRecord>;
 
   constructor(store: GuardedStore) {
     this.sessions = new Records(store, 'session', 1);
     this.families = new Records(store, 'family', 1);
+    this.tickets = new Records(store, 'ticket', 1);
   }
 
   /** Takes the browser's remember-me with it, which would otherwise log it straight back in. */

@@ -28,3 +28,21 @@ export interface FamilyRecord extends Identity {
     readonly at: number;
   }[];
 }
+
+/** How a login ends, once nothing more is asked of the user. */
+export interface Ending {
+  /** The position of its mechanism in the firewall. `Security.login` has none. */
+  readonly mechanism?: number | undefined;
+  readonly session: boolean;
+  /** Whether it ends in a redirect. */
+  readonly page: boolean;
+  readonly remember: boolean;
+  readonly targetPath?: string | undefined;
+}
+
+/** Format 1 of kind `ticket`: a login link, or a login that awaits its code. The id is the secret's SHA-256. */
+export interface TicketRecord extends Identity {
+  readonly purpose: string;
+  readonly expires: number;
+  readonly next?: Ending | undefined;
+}

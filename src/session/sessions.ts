@@ -48,9 +48,10 @@ export class Sessions {
     return stored !== undefined && this.records.endSession(stored);
   }
 
-  /** Ends all of a user's sessions and remember-me tokens. */
+  /** Ends all of a user's sessions, remember-me and refresh tokens, login links and pending logins. */
   async revokeAll(username: string, lookup: UserLookup = {}): Promise<void> {
-    // Families first, so that none can begin a session after the sessions have been listed.
+    // Sessions last, so that nothing can begin one after they have been listed.
+    await this.deleteAll(this.records.tickets, username, lookup);
     await this.deleteAll(this.records.families, username, lookup);
     await this.deleteAll(this.records.sessions, username, lookup);
   }

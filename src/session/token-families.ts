@@ -82,7 +82,7 @@ export class TokenFamilies {
         return { refused: 'it was used again after its rotation', stolenFrom: data.username };
       }
 
-      const login = await this.identities.restore(data, series, scope);
+      const login = await this.restore(data, series, scope);
       if (typeof login === 'string') {
         await this.records.families.delete(id);
         return { refused: login };
@@ -105,6 +105,17 @@ export class TokenFamilies {
       }
     }
     return { refused: 'it is unknown or has expired' };
+  }
+
+  private async restore(
+    data: FamilyRecord,
+    series: string,
+    scope?: RequestScope,
+  ): Promise<Authentication | string> {
+    const login = await this.identities.restore(data, series, scope);
+    const outdated =
+      typeof login !== 'string' && !login.mfa && this.identities.needsSecondFactor(login.user);
+    return outdated ? 'it is older than the second factor of its user' : login;
   }
 
   /** The id of the family that a token claims to be of. */

@@ -13,6 +13,8 @@ export interface SecurityUser {
   readonly locked?: boolean;
   readonly accountExpired?: boolean;
   readonly credentialsExpired?: boolean;
+  /** In base32. With it, a firewall that has `secondFactor: totp()` asks this user for a code. */
+  readonly totpSecret?: string | null;
 }
 
 export function isRoleList(roles: unknown): roles is readonly string[] {

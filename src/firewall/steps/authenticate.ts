@@ -22,6 +22,7 @@ export async function authenticate(
   visit: Visit,
   mechanism: InstalledMechanism,
   attempt: LoginAttempt,
+  perRequest = false,
 ): Promise<Authentication | AuthenticationException | undefined> {
   const progress: Progress = { username: attempt.username };
   try {
@@ -34,7 +35,7 @@ export async function authenticate(
       const guessed =
         claim instanceof UsernamePasswordToken && !attempt.username ? claim.username : undefined;
       progress.username ||= guessed;
-      return throttled(visit, guessed, () => verify(visit, mechanism, claim));
+      return throttled(visit, guessed, () => verify(visit, mechanism, claim, perRequest));
     });
   } catch (error) {
     if (!(error instanceof AuthenticationException)) throw error;
@@ -81,10 +82,11 @@ async function createToken(
   return claim;
 }
 
-function verify(
+async function verify(
   { exchange, firewall, notes }: Visit,
   mechanism: InstalledMechanism,
   claim: Token,
+  perRequest: boolean,
 ): Promise<Authentication> {
   const secret = claim.credentials;
   const refused =
@@ -92,7 +94,16 @@ function verify(
     ((name: string, error: AuthenticationException): void => {
       if (name !== mechanism.name) notes.push(`${name}: ${reasonOf(error, secret)}`);
     });
-  return firewall.manager.authenticate(claim, mechanism, exchange, refused);
+  const typed = !perRequest || claim instanceof UsernamePasswordToken;
+  const login = await firewall.manager.authenticate(claim, mechanism, exchange, typed, refused);
+  const step = perRequest && !mechanism.parts.skipSecondFactor ? firewall.secondStep : undefined;
+  if (step && (await step.isRequired(login, exchange))) {
+    // The same answer as for a wrong password, or this would be a way to test passwords.
+    throw new BadCredentialsException(undefined, 0, {
+      cause: 'the user has a second factor, which this mechanism cannot ask for',
+    });
+  }
+  return login;
 }
 
 /** A failure's message, for logs. An app's message may quote the credentials. */

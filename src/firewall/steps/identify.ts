@@ -28,9 +28,14 @@ export async function identify(visit: Visit, optional: boolean): Promise<Respons
   for (const mechanism of firewall.mechanisms) {
     const { parts } = mechanism;
     if (!parts.createToken) continue;
-    const outcome = await authenticate(visit, mechanism, {
-      createToken: () => parts.createToken!(exchange),
-    });
+    const outcome = await authenticate(
+      visit,
+      mechanism,
+      {
+        createToken: () => parts.createToken!(exchange),
+      },
+      true,
+    );
     if (!outcome) continue;
 
     if (outcome instanceof AuthenticationException) {

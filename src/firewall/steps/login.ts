@@ -4,8 +4,9 @@ import {
   AuthenticationException,
   BadCredentialsException,
 } from '../../errors/authentication.exception.js';
-import { localPath, redirect } from '../../http/responses.js';
+import { accepts, json, localPath, redirect } from '../../http/responses.js';
 import { rememberFailure, takeTarget } from '../../session/login-state.js';
+import type { Ending } from '../../session/session-record.js';
 import { within } from '../../support/deadline.js';
 import { type InstalledMechanism, loginPathOf, startsSession } from '../firewall-context.js';
 import type { LoginAttempt } from '../mechanism.js';
@@ -13,7 +14,7 @@ import type { Visit } from '../visit.js';
 import { authenticate } from './authenticate.js';
 import { failureHook, successHook } from './hooks.js';
 import { unauthorized } from './refuse.js';
-import { startSession } from './start-session.js';
+import { endSession, startSession } from './browser-session.js';
 
 /** A login at one of a mechanism's endpoints. */
 export async function login(
@@ -25,9 +26,20 @@ export async function login(
     throw new TypeError(`${mechanism.name} calls context.login, so its setup must return 'login'.`);
   }
   const outcome = (await authenticate(visit, mechanism, attempt)) ?? new BadCredentialsException();
-  return outcome instanceof AuthenticationException
-    ? visit.explain(await fail(visit, mechanism, attempt, outcome))
-    : succeed(visit, mechanism, attempt, outcome);
+  if (outcome instanceof AuthenticationException)
+    return visit.explain(await fail(visit, mechanism, attempt, outcome));
+
+  const { exchange, firewall } = visit;
+  const ending: Ending = {
+    mechanism: firewall.mechanisms.indexOf(mechanism),
+    session: startsSession(mechanism.parts),
+    page: mechanism.parts.login.kind === 'page',
+    remember: firewall.rememberMe?.isWanted(exchange) ?? false,
+    targetPath: localPath(attempt.targetPath),
+  };
+  return (await firewall.secondStep?.isRequired(outcome, exchange))
+    ? firewall.secondStep!.begin(visit, outcome, ending)
+    : succeed(visit, mechanism, outcome, ending);
 }
 
 async function fail(
@@ -46,44 +58,44 @@ async function fail(
   return answer ?? redirect(style.failurePath ?? loginPathOf(style, visit.firewall));
 }
 
-async function succeed(
+/** Ends a login of which nothing more is asked. `Security.login` has no mechanism. */
+export async function succeed(
   visit: Visit,
-  mechanism: InstalledMechanism,
-  attempt: LoginAttempt,
-  authentication: Authentication,
+  mechanism: InstalledMechanism | undefined,
+  login: Authentication,
+  ending: Ending,
 ): Promise<Response> {
-  const { exchange, firewall } = visit;
-  const sessions = startsSession(mechanism.parts) ? firewall.sessions : undefined;
-  if (sessions)
-    await startSession(visit, authentication, firewall.rememberMe?.isWanted(exchange) ?? false);
-  else visit.login = authentication;
+  if (ending.session) await startSession(visit, login, ending.remember);
+  else visit.login = login;
   try {
-    const answer = await welcome(visit, mechanism, attempt, authentication.token);
+    const answer = await welcome(visit, mechanism, ending, login.token);
     visit.emit('login', {
-      username: authentication.token.username,
-      mechanism: mechanism.name,
+      username: login.token.username,
+      mechanism: login.mechanism,
       interactive: true,
     });
     return answer;
   } catch (error) {
     // A 500 must not leave a login behind.
     visit.login = undefined;
-    await sessions?.end(exchange);
+    if (ending.session) await endSession(visit);
     throw error;
   }
 }
 
 async function welcome(
   visit: Visit,
-  mechanism: InstalledMechanism,
-  { targetPath }: LoginAttempt,
+  mechanism: InstalledMechanism | undefined,
+  { targetPath }: Ending,
   token: Token,
 ): Promise<Response> {
   const { exchange, firewall } = visit;
-  const style = mechanism.parts.login!;
-  const answer = await successHook(visit, mechanism, token);
-  if (style.kind === 'api')
-    return answer ?? within(firewall.timeout, mechanism.name, style.respond(exchange, token));
+  const style = mechanism?.parts.login;
+  const answer = mechanism && (await successHook(visit, mechanism, token));
+  if (style?.kind === 'api')
+    return answer ?? within(firewall.timeout, mechanism!.name, style.respond(exchange, token));
+  if (!style && !accepts(exchange, 'text/html'))
+    return json({ username: token.username, roles: token.roles });
   const remembered = takeTarget(exchange, firewall.name);
-  return answer ?? redirect(localPath(targetPath) ?? remembered ?? style.defaultTargetPath);
+  return answer ?? redirect(targetPath ?? remembered ?? style?.defaultTargetPath ?? '/');
 }

@@ -1,13 +1,11 @@
 import { accepts, noContent, redirect } from '../../http/responses.js';
 import { within } from '../../support/deadline.js';
 import type { Visit } from '../visit.js';
+import { endSession } from './browser-session.js';
 
 export async function logout(visit: Visit): Promise<void> {
   const { exchange, firewall } = visit;
-  const ended = [
-    await firewall.sessions?.end(exchange),
-    await firewall.rememberMe?.forget(exchange),
-  ];
+  const ended = [await endSession(visit)];
   for (const { name, parts } of firewall.mechanisms) {
     ended.push(await within(firewall.timeout, name, parts.logout?.(exchange)));
   }

@@ -1,8 +1,10 @@
+import type { Authentication } from '../../authentication/authentication.js';
 import type { AccessDeniedException } from '../../errors/access-denied.exception.js';
 import {
   type AuthenticationException,
   TooManyLoginAttemptsException,
 } from '../../errors/authentication.exception.js';
+import { referringPath } from '../../http/origin-check.js';
 import { accepts, failure, redirect } from '../../http/responses.js';
 import { rememberFailure, rememberTarget } from '../../session/login-state.js';
 import { within } from '../../support/deadline.js';
@@ -35,8 +37,12 @@ export async function askToLogIn(
     custom ?? (browser ? await toLoginPage(visit, loginPath, thrown) : unauthorized(visit, error));
   if (!browser || !answer.headers.has('location')) return answer;
 
-  if (exchange.method === 'GET')
-    rememberTarget(exchange, firewall.name, exchange.path + exchange.search);
+  // A form cannot be sent again, so a step-up comes back to the page that it was on.
+  const target =
+    exchange.method === 'GET'
+      ? exchange.path + exchange.search
+      : visit.login && referringPath(exchange);
+  if (target) rememberTarget(exchange, firewall.name, target);
   if (thrown)
     rememberFailure(exchange, firewall.name, { error: thrown.publicMessage, lastUsername: '' });
   return answer;
@@ -47,6 +53,8 @@ async function toLoginPage(
   loginPath: string,
   thrown: unknown,
 ): Promise<Response> {
+  if (!thrown && firewall.secondStep?.isPending(exchange))
+    return redirect(firewall.secondStep.parts.checkPath);
   const [only, ...others] = pageLogins(firewall.mechanisms);
   // An error needs the page to show on.
   const direct = others.length === 0 && !thrown ? only?.start?.(exchange) : undefined;
@@ -58,7 +66,8 @@ export async function deny(visit: Visit, error: AccessDeniedException): Promise<
   const { exchange, firewall, login } = visit;
   const reason = typeof error.cause === 'string' ? error.cause : error.message;
   visit.notes?.push(...(error instanceof Denial ? error.lines : [`the app threw: ${reason}`]));
-  if (!login || (error instanceof Denial && error.remedy === 'login')) return askToLogIn(visit);
+  if (!login || (error instanceof Denial && isMendedByLogin(error, login, visit)))
+    return askToLogIn(visit);
   visit.emit('access_denied', { username: login.token.username, reason });
 
   const handler = await firewall.accessDeniedHandler?.(exchange);
@@ -87,4 +96,10 @@ export function unauthorized(visit: Visit, error: AuthenticationException | unde
     if (challenge) response.headers.append('www-authenticate', challenge);
   }
   return response;
+}
+
+/** Someone who has no second factor would only go round in circles. */
+function isMendedByLogin({ remedy }: Denial, login: Authentication, { firewall }: Visit): boolean {
+  if (remedy !== 'second factor') return remedy === 'login';
+  return firewall.secondStep?.parts.isRequired((login.impersonator ?? login).user) ?? false;
 }

@@ -57,8 +57,13 @@ export class LoginThrottle {
     this.records = new Records(store, 'throttle', 1);
   }
 
-  async attempt<T>(ip: string, username: string, check: () => Promise<T>): Promise<T> {
-    const key = digest(`${this.firewall} ${networkOf(ip)}`);
+  attempt<T>(ip: string, username: string, check: () => Promise<T>): Promise<T> {
+    return this.attemptAt(`${this.firewall} ${networkOf(ip)}`, username, check);
+  }
+
+  /** The same, counted under any `place` instead of an address. */
+  async attemptAt<T>(place: string, username: string, check: () => Promise<T>): Promise<T> {
+    const key = digest(place);
     const guess = guessAt(username);
     const until = await this.room.until(key, guess.name, this.lease, () =>
       this.takeSlot(key, guess),

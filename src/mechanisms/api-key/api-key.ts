@@ -36,6 +36,7 @@ export function apiKey(options?: ApiKeyOptions): Mechanism {
       });
       return {
         authenticator: () => authenticator,
+        skipSecondFactor: true,
         securityScheme: { type: 'apiKey', in: 'header', name: header },
         createToken(request) {
           const key = request.header(header) || (query && request.query.get(query));

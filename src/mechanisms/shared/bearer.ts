@@ -65,6 +65,7 @@ export function bearerParts(
   return {
     authenticator: () => authenticator,
     securityScheme,
+    skipSecondFactor: true,
     createToken(request) {
       const token = read(request);
       if (token === undefined || token === null) return null;

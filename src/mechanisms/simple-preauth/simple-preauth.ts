@@ -18,6 +18,8 @@ export interface SimplePreAuthenticator extends Authenticator {
 /** Options of `simplePreauth`. */
 export interface SimplePreauthOptions extends MechanismOptions {
   authenticator: Injected<SimplePreAuthenticator>;
+  /** Accepts users who have a second factor without it. Set it for a program's keys. */
+  skipSecondFactor?: boolean;
   /** Where the credentials go, for OpenAPI: `{ type: 'apiKey', in: 'header', name: 'x-api-key' }`. */
   securityScheme?: SecurityScheme;
 }
@@ -27,7 +29,11 @@ export function simplePreauth(options: SimplePreauthOptions): Mechanism {
   return defineMechanism({
     name: `simplePreauth(${nameOf(options?.authenticator)})`,
     options,
-    entries: { authenticator: injected, securityScheme: v.optional(securityScheme) },
+    entries: {
+      authenticator: injected,
+      skipSecondFactor: v.optional(v.boolean(), false),
+      securityScheme: v.optional(securityScheme),
+    },
     injects: [options?.authenticator],
     setup(config, context) {
       const authenticator = context.inject(options.authenticator, [
@@ -39,6 +45,7 @@ export function simplePreauth(options: SimplePreauthOptions): Mechanism {
         authenticator,
         securityScheme: config.securityScheme,
         users: 'optional',
+        skipSecondFactor: options.skipSecondFactor,
         createToken: (request) =>
           andThen(authenticator(request), (it) => it.createToken(request, context.firewall)),
       };

@@ -1,0 +1,114 @@
+import * as v from 'valibot';
+import { AuthenticationException } from '../../errors/authentication.exception.js';
+import type { Mechanism, MechanismOptions } from '../../firewall/mechanism.js';
+import { field } from '../../http/body.js';
+import { localPath } from '../../http/responses.js';
+import type { SecurityRequest } from '../../http/security-request.js';
+import type { Duration } from '../../support/duration.js';
+import { duration, location, servedPath } from '../../support/options.js';
+import { CredentialAuthenticator } from '../shared/credential.js';
+import { defineMechanism } from '../shared/define.js';
+import { confirmPage } from './confirm-page.js';
+import { LoginLinks } from './login-links.js';
+
+/** Options of `loginLink`. */
+export interface LoginLinkOptions extends MechanismOptions {
+  /** Where links point. Default `/login_link`. */
+  checkPath?: string;
+  /** The site's origin, such as `https://example.com`. It is never taken from a request. */
+  baseUrl?: string;
+  /** Default `'10m'`. */
+  lifetime?: Duration;
+  /** Default: that of the firewall's other mechanisms, or `/login`. */
+  loginPath?: string;
+  /** Default `/`. */
+  defaultTargetPath?: string;
+  /** Default `loginPath`. */
+  failurePath?: string;
+}
+
+const entries = {
+  checkPath: v.optional(servedPath, '/login_link'),
+  baseUrl: v.optional(
+    v.pipe(
+      v.string(),
+      v.regex(/^https?:\/\/[^/?#@\s]+\/?$/, "expected an origin such as 'https://example.com'."),
+      v.transform((url) => url.replace(/\/$/, '')),
+    ),
+  ),
+  lifetime: v.optional(duration, '10m'),
+  loginPath: v.optional(servedPath),
+  defaultTargetPath: v.optional(location, '/'),
+  failurePath: v.optional(location),
+};
+
+/** Logs in by a short-lived, single-use link from `LoginLinks`. */
+export function loginLink(options?: LoginLinkOptions): Mechanism {
+  return defineMechanism({
+    name: 'loginLink',
+    options,
+    entries,
+    setup(
+      { checkPath, baseUrl = '', lifetime, loginPath, defaultTargetPath, failurePath },
+      context,
+    ) {
+      const tickets = context.logins.tickets({ lifetime });
+      const service = context.inject<LoginLinks>({ useExisting: LoginLinks }, []);
+      const authenticator = new CredentialAuthenticator(
+        context.firewall,
+        async (ticket, request) => {
+          const token = await tickets.redeem(request, ticket);
+          if (token) return token;
+          throw new AuthenticationException(
+            'This link has expired or has been used. Ask for a new one.',
+          );
+        },
+      );
+      const parameter = (request: SecurityRequest, name: string): string | undefined =>
+        field(request, name) ?? request.query.get(name) ?? undefined;
+
+      async function issue(
+        username: string,
+        targetPath: string | undefined,
+      ): Promise<string | null> {
+        const token = await tickets.issue(username);
+        if (!token) return null;
+        const target = localPath(targetPath);
+        const query = new URLSearchParams({ token, ...(target && { _target_path: target }) });
+        return `${baseUrl}${checkPath}?${query.toString()}`;
+      }
+
+      return {
+        authenticator: () => authenticator,
+        ready: async () => (await service()).register(context.firewall, issue),
+        login: {
+          kind: 'page',
+          loginPath,
+          defaultTargetPath,
+          failurePath,
+          hint: 'To log in, open the link that was sent to you.',
+        },
+        endpoints: [
+          {
+            method: 'GET',
+            path: checkPath,
+            handle: ({ query }) =>
+              confirmPage(checkPath, {
+                token: query.get('token'),
+                _target_path: query.get('_target_path'),
+              }),
+          },
+          {
+            method: 'POST',
+            path: checkPath,
+            handle: (request) =>
+              context.login(request, {
+                createToken: () => authenticator.claim(request, parameter(request, 'token') ?? ''),
+                targetPath: parameter(request, '_target_path'),
+              }),
+          },
+        ],
+      };
+    },
+  });
+}

@@ -1,0 +1,55 @@
+import type { Authentication } from '../authentication/authentication.js';
+import type { Identities } from '../authentication/identities.js';
+import type { Stored } from '../store/records.js';
+import type { RequestScope } from '../support/injectable.js';
+import { digest, isSecret, randomSecret } from '../support/secrets.js';
+import { ownerKeys } from '../users/user-directory.js';
+import type { LoginRecords } from './login-records.js';
+import type { TicketRecord } from './session-record.js';
+
+export interface OpenTicket {
+  readonly stored: Stored<TicketRecord>;
+  /** The account checks have not run on it. */
+  readonly login: Authentication;
+}
+
+/** Short-lived secrets that stand for a login, and can be spent once. */
+export class Tickets {
+  constructor(
+    private readonly firewall: string,
+    private readonly purpose: string,
+    private readonly records: LoginRecords,
+    private readonly identities: Identities,
+  ) {}
+
+  async issue(
+    login: Authentication,
+    lifetime: number,
+    next: TicketRecord['next'],
+    scope?: RequestScope,
+  ): Promise<string> {
+    const secret = randomSecret();
+    const identity = await this.identities.capture(login, secret, scope);
+    const record = { ...identity, purpose: this.purpose, expires: Date.now() + lifetime, next };
+    await this.records.tickets.add(digest(secret), record, {
+      ttl: lifetime,
+      owners: ownerKeys(identity),
+      evictable: true,
+    });
+    return secret;
+  }
+
+  /** The ticket with its user refreshed, or why it is void. It is not spent by this. */
+  async open(secret: string | undefined, scope?: RequestScope): Promise<OpenTicket | string> {
+    const stored = isSecret(secret) ? await this.records.tickets.get(digest(secret)) : undefined;
+    const ours = stored?.data.firewall === this.firewall && stored.data.purpose === this.purpose;
+    if (!ours || stored.data.expires <= Date.now()) return 'it is unknown, spent or expired';
+    const login = await this.identities.reload(stored.data, secret!, scope);
+    return typeof login === 'string' ? login : { stored, login };
+  }
+
+  /** True for one caller only. */
+  spend(secret: string): Promise<boolean> {
+    return this.records.tickets.delete(digest(secret));
+  }
+}
