@@ -1,0 +1,65 @@
+import * as client from 'openid-client';
+import { failureOf } from './failures.js';
+import type { OidcConfig } from './options.js';
+import { boundedFetch, isTrustworthy, Outage } from './transport.js';
+
+const LIFETIME = 600_000;
+const COOLDOWN = 2_000;
+const REQUIRED = ['authorization_endpoint', 'token_endpoint', 'jwks_uri'] as const;
+
+/** An issuer's metadata. It is fetched at the first login, so that an outage cannot stop the start. */
+export class Discovery {
+  /** Whether it is pending, done or failed, it stands until `nextFetch`: visitors cannot flood the issuer. */
+  private latest: Promise<client.Configuration> | undefined;
+  private nextFetch = 0;
+
+  constructor(
+    private readonly config: OidcConfig,
+    private readonly place: string,
+  ) {}
+
+  /** Rejects with a failed login, after `ms` at the latest. */
+  get(ms: number): Promise<client.Configuration> {
+    if (this.latest && performance.now() < this.nextFetch) return this.latest;
+    this.nextFetch = Infinity;
+    return (this.latest = discover(this.config, ms).then(
+      (found) => {
+        this.nextFetch = performance.now() + LIFETIME;
+        return found;
+      },
+      (error: unknown) => {
+        this.nextFetch = performance.now() + COOLDOWN;
+        throw failureOf(error, `${this.place}.issuer (discovery)`, 'unavailable');
+      },
+    ));
+  }
+}
+
+function clientAuthentication({ clientAuthentication, clientSecret }: OidcConfig): client.ClientAuth {
+  return (server, ...rest) => {
+    const offered = server.token_endpoint_auth_methods_supported ?? [];
+    const post = clientAuthentication
+      ? clientAuthentication === 'client_secret_post'
+      : offered.includes('client_secret_post') && !offered.includes('client_secret_basic');
+    const method = post ? client.ClientSecretPost : client.ClientSecretBasic;
+    return method(clientSecret)(server, ...rest);
+  };
+}
+
+async function discover(config: OidcConfig, ms: number): Promise<client.Configuration> {
+  const issuer = new URL(config.issuer);
+  const plain = issuer.protocol === 'http:';
+  const found = await client.discovery(issuer, config.clientId, {}, clientAuthentication(config), {
+    [client.customFetch]: boundedFetch(ms),
+    // By default openid-client relies on TLS, and leaves the ID token's signature unchecked.
+    execute: [client.enableNonRepudiationChecks, ...(plain ? [client.allowInsecureRequests] : [])],
+  });
+  const metadata = found.serverMetadata();
+  const optional = config.userinfo || metadata.userinfo_endpoint ? ['userinfo_endpoint'] : [];
+  for (const name of [...REQUIRED, ...optional]) {
+    const url = metadata[name];
+    if (!isTrustworthy(url) || (!plain && new URL(url).protocol !== 'https:'))
+      throw new Outage(`the ${name} of its metadata is missing, or is not an https URL`);
+  }
+  return found;
+}
