@@ -4,6 +4,7 @@ import { SecurityConfigurationError } from '../errors/security-configuration.err
 import { isRecord, parseOptions, text } from '../support/options.js';
 import { quote } from '../support/text.js';
 import { MAX_USERNAME_BYTES } from './credential-limits.js';
+import { isTotpSecret, TOTP_SECRET_RULE } from './totp-secret.js';
 import { User } from './user.js';
 
 /** Each name's way to a new `User`, so that one request's changes never reach the next. */
@@ -26,6 +27,7 @@ const fields = {
   locked: flag,
   accountExpired: flag,
   credentialsExpired: flag,
+  totpSecret: v.nullish(v.custom<string>(isTotpSecret, `expected ${TOTP_SECRET_RULE}, or null.`)),
 };
 const recordSchema = v.object(fields);
 
@@ -36,6 +38,10 @@ const SYNONYMS: [RegExp, string][] = [
   [/^(?:is)?(?:account)?(?:non)?expired$/, 'accountExpired'],
   [/^(?:is)?(?:credentials|password)(?:non)?expired$/, 'credentialsExpired'],
   [/^(?:hash|pass|pwd|passwordhash|hashedpassword)$/, 'password'],
+  [
+    /^(?:t?otp(?:secret|key|seed)?|(?:mfa|2fa|twofactor|(?:google)?authenticator)(?:secret|key|seed))$/,
+    'totpSecret',
+  ],
 ];
 
 /** Validates the shape of a users file. Errors name the user and the field, never a value. */

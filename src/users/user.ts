@@ -3,7 +3,7 @@ import type { SecurityUser } from './security-user.js';
 /** The optional fields of a `User`. */
 export type UserDetails = Omit<SecurityUser, 'username' | 'password' | 'roles'>;
 
-/** The built-in user. Its JSON and its inspect output never hold the password or the salt. */
+/** The built-in user. Its JSON and its inspect output never hold password, salt or TOTP secret. */
 export class User implements SecurityUser {
   declare id?: string | number | bigint;
   declare enabled?: boolean;
@@ -12,15 +12,17 @@ export class User implements SecurityUser {
   declare credentialsExpired?: boolean;
   #password: string | null;
   #salt: string | null;
+  #totpSecret: string | null;
 
   constructor(
     public username: string,
     password: string | null = null,
     public roles: string[] = [],
-    { salt = null, ...details }: UserDetails = {},
+    { salt = null, totpSecret = null, ...details }: UserDetails = {},
   ) {
     this.#password = password;
     this.#salt = salt;
+    this.#totpSecret = totpSecret;
     Object.assign(this, details);
   }
 
@@ -38,5 +40,13 @@ export class User implements SecurityUser {
 
   set salt(salt: string | null) {
     this.#salt = salt;
+  }
+
+  get totpSecret(): string | null {
+    return this.#totpSecret;
+  }
+
+  set totpSecret(secret: string | null) {
+    this.#totpSecret = secret;
   }
 }

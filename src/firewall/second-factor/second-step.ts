@@ -163,11 +163,12 @@ export class SecondStep {
     return ticket;
   }
 
-  private verify({ login: { user }, stored: { data } }: OpenTicket, code: string): Promise<void> {
+  private verify({ login: { user }, stored: { data } }: OpenTicket, code: string): Promise<true> {
     const wrong = (): Error => new AuthenticationException('Invalid code.');
     if (code === '' || code.length > 100) throw wrong();
     return this.throttle.attemptAt(`second factor ${ownerKeys(data).at(-1)}`, '', async () => {
       if (!(await this.parts.verify(user, data, code))) throw wrong();
+      return true; // The throttle counts an attempt without a result as a failure.
     });
   }
 

@@ -31,6 +31,8 @@ export interface PassportStrategyOptions<User = unknown> extends MechanismOption
   authenticateOptions?: object;
   /** Where a per-request strategy reads its credentials, for `applySecurity`. */
   securityScheme?: SecurityScheme;
+  /** For a per-request strategy: accepts users who have a second factor without it. */
+  skipSecondFactor?: boolean;
   /** For a strategy that redirects to a provider: a GET here starts the login. */
   startPath?: string;
   /** Where the provider sends the browser back. Default: the path of an instance's `callbackURL`. */
@@ -57,6 +59,7 @@ const entries = {
     v.custom<Record<string, unknown>>(isRecord, 'expected an object.'),
   ),
   securityScheme: v.optional(securityScheme),
+  skipSecondFactor: v.optional(v.boolean()),
   startPath: v.optional(servedPath),
   callbackPath: v.optional(servedPath),
   label: v.optional(text),
@@ -83,6 +86,11 @@ function assertOneKind(config: Partial<Record<Option, unknown>>, place: string):
   if ([config.startPath, config.checkPath, config.securityScheme].filter(Boolean).length > 1) {
     throw new SecurityConfigurationError(
       `${place}: set only one of startPath, checkPath and securityScheme.`,
+    );
+  }
+  if (config.skipSecondFactor && (config.startPath ?? config.checkPath)) {
+    throw new SecurityConfigurationError(
+      `${place}.skipSecondFactor: a login at startPath or checkPath always asks for the code. Remove it.`,
     );
   }
   for (const [options, needed] of NEEDS) {
@@ -155,7 +163,11 @@ export function passportStrategy<User = unknown>(
         });
       }
       assertPerRequest(traits, place);
-      return { ...perRequestParts(bridge), securityScheme: config.securityScheme };
+      return {
+        ...perRequestParts(bridge),
+        securityScheme: config.securityScheme,
+        skipSecondFactor: config.skipSecondFactor,
+      };
     },
   });
 }
