@@ -20,6 +20,8 @@ export interface OidcServer {
   jwksUri: string;
   /** The paths that were asked for. */
   requests: string[];
+  /** Paths that a test answers in the provider's place. */
+  overrides: Map<string, (response: ServerResponse) => unknown>;
   /** A JWT access token from the token endpoint. Its `sub` is the client's id. */
   accessToken(options?: { scope?: string; audience?: string }): Promise<string>;
   /** Signs with a new key from now on. Like `configure`, it forgets logins that are under way. */
@@ -34,6 +36,17 @@ function newKey() {
   return { ...privateKey.export({ format: 'jwk' }), kid: randomUUID(), use: 'sig' };
 }
 
+/** Each new provider warns that it keeps its data in memory, which is what a test wants. */
+function quietProvider(issuer: string, configuration: object) {
+  const { warn } = console;
+  console.warn = (text) => void (String(text).includes('in-memory adapter') || warn(text));
+  try {
+    return new Provider(issuer, configuration);
+  } finally {
+    console.warn = warn;
+  }
+}
+
 function createProvider(issuer: string, keys: object[], setup: OidcSetup) {
   const { redirectUris = [], configuration } = setup;
   const browser = redirectUris.length > 0;
@@ -45,7 +58,7 @@ function createProvider(issuer: string, keys: object[], setup: OidcSetup) {
     'Interaction',
     'Session',
   ];
-  return new Provider(issuer, {
+  return quietProvider(issuer, {
     jwks: { keys },
     cookies: { keys: [randomUUID()] },
     ttl: Object.fromEntries(lasting.map((it) => [it, 600])),
@@ -95,7 +108,9 @@ async function interact(provider: any, request: IncomingMessage, response: Serve
   const accountId = form.get('login');
   const grant = new provider.Grant({ accountId, clientId: params.client_id });
   grant.addOIDCScope(params.scope);
-  const result = { login: { accountId }, consent: { grantId: await grant.save() } };
+  // `ago` back-dates the login, in seconds.
+  const ts = Math.floor(Date.now() / 1000) - Number(form.get('ago'));
+  const result = { login: { accountId, ts }, consent: { grantId: await grant.save() } };
   return provider.interactionFinished(request, response, result);
 }
 
@@ -105,11 +120,14 @@ export async function startOidcProvider(setup: OidcSetup = {}): Promise<OidcServ
   await once(server, 'listening');
   const issuer = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
   const requests: string[] = [];
+  const overrides: OidcServer['overrides'] = new Map();
   let keys = [newKey()];
   let provider = createProvider(issuer, keys, setup);
 
   server.on('request', (request, response) => {
     requests.push(request.url.split('?')[0]);
+    const override = overrides.get(requests.at(-1));
+    if (override) return override(response);
     if (!request.url.startsWith('/interaction/')) return provider.callback()(request, response);
     interact(provider, request, response).catch((it) => response.writeHead(400).end(String(it)));
   });
@@ -118,6 +136,7 @@ export async function startOidcProvider(setup: OidcSetup = {}): Promise<OidcServ
     issuer,
     jwksUri: `${issuer}/jwks`,
     requests,
+    overrides,
     async accessToken({ scope = 'read', audience = API } = {}) {
       const response = await fetch(`${issuer}/token`, {
         method: 'POST',

@@ -75,7 +75,10 @@ export class BrowserFlow {
         // This only keeps a step-up from going round in circles. A client that drops `since` from
         // its cookie gains nothing, since the login's time is the issuer's either way.
         if (typeof since === 'number' && proof.at < since - CLOCK_SKEW)
-          throw failed('stale', 'the auth_time is missing, or older than the demand to log in again');
+          throw failed(
+            'stale',
+            'the auth_time is missing, or older than the demand to log in again',
+          );
         return this.authenticator.claim(request, proof);
       },
     });

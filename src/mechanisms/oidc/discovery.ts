@@ -35,7 +35,10 @@ export class Discovery {
   }
 }
 
-function clientAuthentication({ clientAuthentication, clientSecret }: OidcConfig): client.ClientAuth {
+function clientAuthentication({
+  clientAuthentication,
+  clientSecret,
+}: OidcConfig): client.ClientAuth {
   return (server, ...rest) => {
     const offered = server.token_endpoint_auth_methods_supported ?? [];
     const post = clientAuthentication
