@@ -66,7 +66,11 @@ export class SecondStep {
   /** Asks the provider too, since an authenticator may have left the secret out of its copy. */
   async isRequired({ user, source }: Authentication, exchange: Exchange): Promise<boolean> {
     if (this.parts.isRequired(user)) return true;
-    const held = await (await source?.holderOf(user, exchange))?.refresh(keyOf(user), exchange);
+    const holder = await source?.holderOf(user, exchange);
+    // A copy may also spell the name or the id in another way than the provider does.
+    const held =
+      (await holder?.refresh(keyOf(user), exchange)) ??
+      (await source?.load(user.username, exchange));
     return held !== undefined && this.parts.isRequired(held);
   }
 
@@ -134,6 +138,8 @@ export class SecondStep {
         throw new ExpiredStep('a parallel request has spent it');
     } catch (error) {
       if (!(error instanceof AuthenticationException)) throw error;
+      // A request that names a ticket has had no CSRF check, so it must leave cookies alone.
+      if (!ticket && sent === undefined && secret !== undefined) exchange.clearCookie(this.cookie);
       return visit.explain(this.refuse(visit, ticket, error));
     }
 
@@ -163,11 +169,16 @@ export class SecondStep {
     return ticket;
   }
 
-  private verify({ login: { user }, stored: { data } }: OpenTicket, code: string): Promise<true> {
+  private verify(
+    { login: { user }, stored: { data } }: OpenTicket,
+    code: string,
+  ): Promise<boolean> {
     const wrong = (): Error => new AuthenticationException('Invalid code.');
     if (code === '' || code.length > 100) throw wrong();
-    return this.throttle.attemptAt(`second factor ${ownerKeys(data).at(-1)}`, '', async () => {
-      if (!(await this.parts.verify(user, data, code))) throw wrong();
+    // From the provider's user: a ticket made from a copy without the id would count apart.
+    const owner = { provider: data.provider, ...keyOf(user) };
+    return this.throttle.attemptAt(`second factor ${ownerKeys(owner).at(-1)}`, '', async () => {
+      if (!(await this.parts.verify(user, owner, code))) throw wrong();
       return true; // The throttle counts an attempt without a result as a failure.
     });
   }
@@ -186,7 +197,6 @@ export class SecondStep {
       mechanism: this.name,
       reason,
     });
-    if (!ticket && this.isPending(exchange)) exchange.clearCookie(this.cookie);
     const page = ticket ? this.parts.checkPath : firewall.loginPath;
     if (page === undefined || !this.wantsPage(exchange, ticket)) return unauthorized(visit, error);
     rememberFailure(exchange, firewall.name, { error: error.publicMessage, lastUsername: '' });
@@ -194,7 +204,7 @@ export class SecondStep {
   }
 
   private wantsPage(exchange: Exchange, ticket: OpenTicket | undefined): boolean {
-    const next = ticket?.stored.data.next;
-    return next?.page === true || (next?.session !== false && accepts(exchange, 'text/html'));
+    if (field(exchange, TICKET_FIELD) !== undefined) return false;
+    return ticket?.stored.data.next!.page === true || accepts(exchange, 'text/html');
   }
 }
