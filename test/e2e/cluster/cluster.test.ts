@@ -1,5 +1,14 @@
 import { setTimeout } from 'node:timers/promises';
-import { describeClusters, type Instance, PASSWORD, recover, STORE_TIMEOUT } from './cluster.js';
+import { TOTP } from 'otpauth';
+import { cookiesOf } from '../../support/fixtures.js';
+import {
+  describeClusters,
+  type Instance,
+  PASSWORD,
+  recover,
+  STORE_TIMEOUT,
+  TOTP_SECRET,
+} from './cluster.js';
 
 // A user and an address of its own keep each test clear of the others' sessions and throttles.
 let visitor = 0;
@@ -107,6 +116,45 @@ describeClusters((cluster) => {
 
   it('refuses none of many parallel correct logins', async () => {
     await Promise.all(Array.from({ length: 20 }, (_, n) => logIn(either(n)).expect(200)));
+  });
+
+  describe('with a second factor', () => {
+    const credentials = () => ({ username: `user${visitor}`, password: PASSWORD });
+    const current = () => new TOTP({ secret: TOTP_SECRET }).generate();
+
+    /** Begins `count` logins, then sends the code for each at once, to the other instance. */
+    async function race(count: number, code: string) {
+      const begun = await Promise.all(
+        Array.from({ length: count }, (_, n) =>
+          either(n).post('/two-step/login').send(credentials()).expect(401),
+        ),
+      );
+      const answers = await Promise.all(
+        begun.map((it, n) =>
+          either(n + 1)
+            .post('/two-step/code')
+            .set(cookiesOf(it))
+            .send({ code }),
+        ),
+      );
+      return { answers, statuses: answers.map(({ status }) => status).sort() };
+    }
+
+    it('accepts a code once on both together', async () => {
+      expect((await race(4, current())).statuses).toEqual([200, 401, 401, 401]);
+    });
+
+    it('accepts a recovery code once on both together', async () => {
+      const [session] = (await race(1, current())).answers.map(cookiesOf);
+      const { body } = await cluster.b.post('/two-step/recovery-codes').set(session).expect(201);
+      expect((await race(4, body[0])).statuses).toEqual([200, 401, 401, 401]);
+      expect((await race(1, body[1])).statuses).toEqual([200]);
+    });
+
+    it('judges only five parallel guesses on both together', async () => {
+      const { statuses } = await race(12, 'wrong');
+      expect(statuses).toEqual([...Array(5).fill(401), ...Array(7).fill(429)]);
+    });
   });
 
   it.each(['kill', 'freeze'] as const)(

@@ -6,6 +6,7 @@ import { ROOT, run, serve, type Server } from '../../support/process.js';
 import { describeWith, eventually, startServer, type StoreServer } from '../../support/servers.js';
 
 export const PASSWORD = 'secret';
+export const TOTP_SECRET = 'GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ';
 export const STORE_TIMEOUT = 700;
 const CLIENTS = { ioredis: 'redis', 'node-redis': 'redis', pg: 'postgres' } as const;
 
@@ -57,6 +58,7 @@ export function describeClusters(body: (cluster: Cluster) => void) {
           CLIENT,
           STORE_URL: store.url,
           STORE_TIMEOUT,
+          TOTP_SECRET,
           PASSWORD_HASH: hashSync(PASSWORD, 4),
         };
         const start = async (PLATFORM: string) => {

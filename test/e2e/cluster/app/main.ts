@@ -2,9 +2,10 @@ import { Controller, Get, Module, Param, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { CurrentUser, jsonLogin, Public, SecurityModule, Sessions, User } from 'nestjs-firewall';
 import { jwtLogin } from 'nestjs-firewall/jwt';
+import { Totp, totp } from 'nestjs-firewall/totp';
 import { openStore } from './store.js';
 
-const { PLATFORM, CLIENT, STORE_URL, STORE_TIMEOUT, PASSWORD_HASH } = process.env;
+const { PLATFORM, CLIENT, STORE_URL, STORE_TIMEOUT, PASSWORD_HASH, TOTP_SECRET } = process.env;
 
 @Controller()
 class MainController {
@@ -37,10 +38,20 @@ class MainController {
   }
 }
 
-/** Every name is a user, so that each test can have its own. */
+@Controller('two-step')
+class TwoStepController {
+  constructor(private readonly totp: Totp) {}
+
+  @Post('recovery-codes')
+  recoveryCodes(@CurrentUser() { username }: User) {
+    return this.totp.createRecoveryCodes(username);
+  }
+}
+
+/** Every name is a user, so that each test can have its own. Only `two-step` asks for the code. */
 class Everyone {
   loadUserByUsername(username: string) {
-    return new User(username, PASSWORD_HASH, ['ROLE_USER']);
+    return new User(username, PASSWORD_HASH, ['ROLE_USER'], { totpSecret: TOTP_SECRET });
   }
 }
 
@@ -65,11 +76,17 @@ class Everyone {
             }),
           ],
         },
+        twoStep: {
+          pattern: '^/two-step',
+          logout: false,
+          authenticators: [jsonLogin({ checkPath: '/two-step/login' })],
+          secondFactor: totp({ checkPath: '/two-step/code' }),
+        },
         main: { pattern: '^/', authenticators: [jsonLogin()], rememberMe: { lifetime: '1d' } },
       },
     }),
   ],
-  controllers: [MainController],
+  controllers: [MainController, TwoStepController],
 })
 class AppModule {}
 
