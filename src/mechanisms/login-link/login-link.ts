@@ -32,8 +32,11 @@ const entries = {
   baseUrl: v.optional(
     v.pipe(
       v.string(),
-      v.regex(/^https?:\/\/[^/?#@\s]+\/?$/, "expected an origin such as 'https://example.com'."),
-      v.transform((url) => url.replace(/\/$/, '')),
+      v.check(
+        (url) => /^https?:\/\/[^/\\?#@\s]+\/?$/.test(url) && URL.canParse(url),
+        "expected an origin such as 'https://example.com'.",
+      ),
+      v.transform((url) => new URL(url).origin),
     ),
   ),
   lifetime: v.optional(duration, '10m'),

@@ -8,7 +8,7 @@ import { suggest } from '../../support/suggest.js';
 export interface LoginLinkRequest {
   /** Needed only where several firewalls have `loginLink`. */
   firewall?: string;
-  /** Where the login ends: a path on this site. */
+  /** Where the login ends: a path on this site. Anything else is left out. */
   targetPath?: string;
 }
 
