@@ -68,7 +68,9 @@ export class AccessDecider {
       if (decision.granted) return decision;
       denials.push(decision);
     }
-    const remedy = denials.find((it) => it.remedy)?.remedy;
+    // Not every user has a second factor, so any other remedy goes first.
+    const remedies = denials.flatMap((it) => it.remedy ?? []);
+    const remedy = remedies.find((it) => it !== 'second factor') ?? remedies[0];
     return { granted: false, remedy, votes: denials.flatMap((it) => it.votes) };
   }
 

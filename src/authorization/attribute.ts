@@ -47,7 +47,7 @@ export function anyOf(...alternatives: Attribute[]): Attribute {
 
 /** For a sensitive action. Anyone whose login is older is asked to log in again. */
 export function loggedInWithin(duration: Duration): Attribute {
-  const limit = parseDuration(duration);
+  const limit = typeof duration === 'string' && parseDuration(duration);
   if (!limit) throw new SecurityConfigurationError("loggedInWithin takes a duration such as '5m'.");
   return new LoggedInWithin(limit, duration);
 }

@@ -61,7 +61,9 @@ export class ManualLogin {
       await step.begin(visit, login, { session: true, page: false, remember });
       return { secondFactorPath: step.parts.checkPath };
     }
-    await startSession(visit, { ...login, mfa }, remember);
+    // No credentials were given, so the same user's login gets no younger.
+    const at = same?.remembered ? 0 : (same ?? login).at;
+    await startSession(visit, { ...login, mfa, at }, remember);
     visit.emit('login', {
       username: token.username,
       mechanism: login.mechanism,

@@ -1,4 +1,4 @@
-import { Token } from '../authentication/token.js';
+import type { Token } from '../authentication/token.js';
 import { AccessDecider } from '../authorization/access-decider.js';
 import type { Attribute } from '../authorization/attribute.js';
 import type { Voter } from '../authorization/voter.js';
@@ -7,7 +7,7 @@ import type { Policy } from '../firewall/routes/policy.js';
 import { anonymousToken } from '../firewall/steps/decide.js';
 import type { SecurityUser } from '../users/security-user.js';
 import { NEEDS_REQUEST, withoutRequest } from './absent-request.js';
-import { standIn } from './stand-in.js';
+import { freshLogin, standIn } from './stand-in.js';
 
 /** Whether a user gets through to a route's handler. `denied` is a 401, a 403 or the login page. */
 export type Access =
@@ -54,7 +54,7 @@ export class Forecast {
     if (!firewall) return 'allowed';
     const login = user && (await withoutRequest((scope) => standIn(firewall, user, scope)));
     if (login === NEEDS_REQUEST) {
-      const token = new Token(user!, null, firewall.name, user!.roles);
+      const { token } = freshLogin(firewall, user!);
       return oneOf([await this.decide(policy, token), await this.of(policy, null)]);
     }
     if (!login && !policy.public) return 'denied';

@@ -6,14 +6,14 @@ import { findProvider } from '../integrations/find-provider.js';
 import { object, parseArguments } from '../support/options.js';
 import { digest, randomSecret } from '../support/secrets.js';
 import type { SecurityUser } from '../users/security-user.js';
-import { checkUser, standIn } from './stand-in.js';
+import { checkUser, standIn, type StandInOptions } from './stand-in.js';
 
 const HEADER = 'x-acting-as';
 
-const schema = object({ scopes: v.optional(v.array(scopeName)) });
+const schema = object({ scopes: v.optional(v.array(scopeName)), mfa: v.optional(v.boolean()) });
 
 /** The users that one app's tests act as, by the digest of their header. */
-class Cast extends Map<string, { user: SecurityUser; scopes?: readonly string[] }> {}
+class Cast extends Map<string, StandInOptions & { user: SecurityUser }> {}
 
 /** Import it beside your root module in a test, to allow `actingAs`. */
 @Module({ providers: [{ provide: Cast, useFactory: () => new Cast() }] })
@@ -23,11 +23,12 @@ export class SecurityTestingModule {}
  * Headers that make a request this user's, in every firewall of this app and in no other app.
  * Account checks and authorization still apply. For null there are none, so the request is anonymous.
  * With `scopes`, the request has those alone, as with an API key or an access token.
+ * `mfa` says whether the login had a second factor; by default it had if the user has one.
  */
 export function actingAs(
   app: INestApplicationContext,
   user: SecurityUser | null,
-  options: { scopes?: readonly string[] } = {},
+  options: { scopes?: readonly string[]; mfa?: boolean } = {},
 ): Record<string, string> {
   const cast = findProvider(
     app,
@@ -40,17 +41,17 @@ export function actingAs(
     'actingAs: the app has no firewalls. Import SecurityModule.forRoot(...).',
   );
   checkUser(user, 'actingAs');
-  const { scopes } = parseArguments(schema, options, 'actingAs');
+  const { scopes, mfa } = parseArguments(schema, options, 'actingAs');
   if (!user) return {};
 
   // Only now, so that the import alone changes nothing.
   for (const firewall of firewalls.all) {
     firewall.standIn ??= (exchange) => {
       const actor = cast.get(digest(exchange.header(HEADER) ?? ''));
-      return actor && standIn(firewall, actor.user, exchange, actor.scopes);
+      return actor && standIn(firewall, actor.user, exchange, actor);
     };
   }
   const secret = randomSecret();
-  cast.set(digest(secret), { user, scopes });
+  cast.set(digest(secret), { user, scopes, mfa });
   return { [HEADER]: secret };
 }

@@ -16,20 +16,45 @@ export function checkUser(user: SecurityUser | null, place: string): void {
   );
 }
 
+/** What sets a stand-in apart from the user's usual login. */
+export interface StandInOptions {
+  readonly scopes?: readonly string[] | undefined;
+  readonly mfa?: boolean | undefined;
+}
+
+/** The login that this user would have just now, which takes their second factor if they have one. */
+export function freshLogin(
+  firewall: FirewallContext,
+  user: SecurityUser,
+  { scopes, mfa = firewall.secondStep?.parts.isRequired(user) }: StandInOptions = {},
+): Authentication {
+  const token = new Token(user, null, firewall.name, user.roles);
+  token.scopes = scopes ?? null;
+  const login = {
+    token,
+    user,
+    source: firewall.source,
+    mechanism: 'actingAs',
+    at: Date.now(),
+    mfa,
+  };
+  Token.assure(token, login);
+  return login;
+}
+
 /** A login without credentials. As with a session, an account that fails its checks is nobody. */
 export async function standIn(
   firewall: FirewallContext,
   user: SecurityUser,
   scope: RequestScope,
-  scopes: readonly string[] | null = null,
+  options?: StandInOptions,
 ): Promise<Authentication | undefined> {
-  const token = new Token(user, null, firewall.name, user.roles);
-  token.scopes = scopes;
+  const login = freshLogin(firewall, user, options);
   try {
-    await firewall.checks.check(user, token, scope);
+    await firewall.checks.check(user, login.token, scope);
   } catch (error) {
     if (error instanceof AuthenticationException) return undefined;
     throw error;
   }
-  return { token, user, source: firewall.source, mechanism: 'actingAs', at: Date.now() };
+  return login;
 }

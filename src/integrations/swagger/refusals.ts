@@ -1,10 +1,17 @@
-import { type Attribute, leavesOf, PUBLIC_ACCESS } from '../../authorization/attribute.js';
-import { BUILT_IN_ATTRIBUTES, isBuiltIn } from '../../authorization/built-in-voter.js';
+import {
+  AnyOf,
+  type Attribute,
+  leavesOf,
+  LoggedInWithin,
+  PUBLIC_ACCESS,
+} from '../../authorization/attribute.js';
+import { isBuiltIn } from '../../authorization/built-in-voter.js';
 import type { FirewallContext } from '../../firewall/firewall-context.js';
 import type { Policy } from '../../firewall/routes/policy.js';
 import type { OperationObject } from './operations.js';
 
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
+const MET_BY_LOGIN = [PUBLIC_ACCESS, 'IS_AUTHENTICATED', 'IS_AUTHENTICATED_FULLY'];
 
 /** For each thing that must be granted, its alternatives. */
 function demandsOf({ rules, requirements }: Policy): string[][] {
@@ -25,13 +32,16 @@ export function canAskToLogIn(policy: Policy): boolean {
 export function canForbid(policy: Policy, method: string): boolean {
   const { firewall, refusal } = policy;
   if (!firewall) return refusal?.status === 403;
-  // Who fails a demand about the login itself is asked to log in, not forbidden.
-  const aboutLogin = (leaves: string[]): boolean =>
-    leaves.some((it) => BUILT_IN_ATTRIBUTES.includes(it));
   return (
-    !demandsOf(policy).every(aboutLogin) ||
+    ![...policy.rules, ...policy.requirements].every(({ attribute }) => isMetByLogin(attribute)) ||
     (firewall.csrf !== false && !SAFE_METHODS.includes(method) && isAmbient(firewall))
   );
+}
+
+/** Whoever fails such a demand is asked to log in, not forbidden. */
+function isMetByLogin(attribute: Attribute): boolean {
+  if (attribute instanceof AnyOf) return attribute.alternatives.some(isMetByLogin);
+  return attribute instanceof LoggedInWithin || MET_BY_LOGIN.includes(attribute);
 }
 
 /** Whether browsers send its credentials unasked, which calls for the CSRF check. */
