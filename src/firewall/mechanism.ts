@@ -140,7 +140,7 @@ export interface PageLogin {
   start?(request: SecurityRequest): Awaitable<Response>;
   /** Text for the built-in login page, if it has no form or link. */
   readonly hint?: string;
-  /** A link for the built-in login page, such as "Log in with Example". */
+  /** A link for the built-in login page, such as "Log in with Example". The page adds `_target_path`. */
   readonly link?: { readonly href: string; readonly label: string };
   /** A form for the built-in login page. */
   readonly form?: { readonly action: string; readonly username: string; readonly password: string };

@@ -35,6 +35,11 @@ export function rememberTarget(exchange: Exchange, firewall: string, url: string
   write(exchange, TARGET, 3_600_000, { firewall, url: localPath(url) });
 }
 
+export function peekTarget(exchange: Exchange, firewall: string): string | undefined {
+  const fields = read(exchange, TARGET);
+  return fields?.firewall === firewall ? localPath(fields.url) : undefined;
+}
+
 /** The URL to return to after a login to this firewall. It is given once. */
 export function takeTarget(exchange: Exchange, firewall: string): string | undefined {
   const fields = read(exchange, TARGET);

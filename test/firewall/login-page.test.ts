@@ -6,6 +6,25 @@ import { formAuthenticator, throwing } from '../support/authenticators.js';
 import { logIn } from '../support/fixtures.js';
 
 describe.each(PLATFORMS)('the login page on %s', (platform) => {
+  it('returns each of two tabs to the page that it asked for', async () => {
+    const client = (await adminApp(platform)).browser();
+    const targets: string[] = [];
+    for (const path of ['/admin/me?tab=1', '/admin/me?tab=2']) {
+      await client.get(path).set('accept', 'text/html').expect(302);
+      targets.push(
+        /name="_target_path" value="([^"]*)"/.exec((await client.get('/login')).text)[1],
+      );
+    }
+    await logIn(client, 'alice', 'alice-secret', { _target_path: targets[0] }).expect(
+      'location',
+      '/admin/me?tab=1',
+    );
+    await logIn(client, 'alice', 'alice-secret', { _target_path: targets[1] }).expect(
+      'location',
+      '/admin/me?tab=2',
+    );
+  });
+
   it('shows the name and the message as text, once', async () => {
     const authenticator = formAuthenticator(throwing(new AuthenticationException('<b>Closed</b>')));
     const client = (
