@@ -2,15 +2,17 @@ import { randomBytes } from 'node:crypto';
 import { Module } from '@nestjs/common';
 import { SecurityModule, simpleForm, simplePreauth, User } from 'nestjs-firewall';
 import { jwtLogin } from 'nestjs-firewall/jwt';
+import { totp } from 'nestjs-firewall/totp';
 import { ApiController } from './api/api.controller.js';
-import { HoursModule } from './hours/hours.module.js';
+import { HoursModule } from './hours.js';
 import { NotesController } from './notes/notes.controller.js';
 import { NoteVoter } from './notes/note.voter.js';
 import { Notes } from './notes/notes.js';
 import { AdminController } from './pages/admin.controller.js';
-import { deniedPage } from './pages/denied.js';
 import { HomeController } from './pages/home.controller.js';
+import { forbidden } from './pages/refusals.js';
 import { ApiKeyAuthenticator } from './security/api-key.authenticator.js';
+import { EnrolmentController } from './security/enrolment.controller.js';
 import { TimeAuthenticator } from './security/time.authenticator.js';
 import { Users } from './security/users.js';
 
@@ -29,7 +31,7 @@ import { Users } from './security/users.js';
         secured_area: {
           pattern: '^/admin',
           authenticators: [
-            simplePreauth({ authenticator: ApiKeyAuthenticator }),
+            simplePreauth({ authenticator: ApiKeyAuthenticator, skipSecondFactor: true }),
             simpleForm({
               authenticator: TimeAuthenticator,
               loginPath: '/login',
@@ -37,7 +39,9 @@ import { Users } from './security/users.js';
               defaultTargetPath: '/admin/foo',
             }),
           ],
-          accessDeniedHandler: deniedPage,
+          secondFactor: totp(),
+          accessDeniedHandler: (request) =>
+            forbidden(request, 'Access denied', 'This is not for you.'),
           logout: { path: '/logout', target: '/' },
         },
         api: {
@@ -54,12 +58,20 @@ import { Users } from './security/users.js';
               audience: 'sample-api',
             }),
           ],
+          // Every firewall that takes the password must ask for the code too.
+          secondFactor: totp({ checkPath: '/api/login_code' }),
           logout: { path: '/api/logout' },
         },
       },
     }),
   ],
-  controllers: [HomeController, AdminController, NotesController, ApiController],
+  controllers: [
+    HomeController,
+    AdminController,
+    NotesController,
+    EnrolmentController,
+    ApiController,
+  ],
   providers: [Notes],
 })
 export class AppModule {}

@@ -2,7 +2,7 @@ import 'reflect-metadata';
 import { NestFactory } from '@nestjs/core';
 import { setUpSwagger } from './api/swagger.js';
 import { AppModule } from './app.module.js';
-import { LoginHours } from './hours/login-hours.js';
+import { LoginHours } from './hours.js';
 import { readHours, readPort, SettingError } from './settings.js';
 
 async function bootstrap(): Promise<void> {
@@ -23,6 +23,7 @@ The sample app is at ${url}. Logins are open ${app.get(LoginHours).describe()}.
 
   In a browser:     ${url}/admin/foo  (user foo, password bar)
   As an admin:      ${url}/admin/settings  (user admin, password baz)
+  A second factor:  ${url}/admin/second-factor
   With an API key:  curl '${url}/admin/foo?apikey=37b51d194a7513e45b56f6524f2d51f2'
   Get a JWT:        curl -H 'content-type: application/json' -d '{"username":"foo","password":"bar"}' ${url}/api/login
   Use it:           curl -H 'authorization: Bearer <access_token>' ${url}/api/me

@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { accessMatrix, actingAs, SecurityTestingModule } from 'nestjs-firewall/testing';
+import { TOTP } from 'otpauth';
 import { setUpSwagger } from '../../sample-app/src/api/swagger.js';
 import { AppModule } from '../../sample-app/src/app.module.js';
-import { Clock } from '../../sample-app/src/hours/clock.js';
+import { Clock } from '../../sample-app/src/hours.js';
 import { readHours, readPort } from '../../sample-app/src/settings.js';
 import { PLATFORMS, startApp } from '../support/app.js';
 import { HTML } from '../support/fixtures.js';
@@ -159,12 +160,17 @@ describe.each(PLATFORMS)('the sample app on %s', (platform) => {
       'POST /admin/login_check | allowed | allowed | allowed',
       'GET /admin/notes/:id | denied | depends on subject | depends on subject',
       'POST /admin/notes/:id | denied | depends on subject | depends on subject',
+      'GET /admin/second-factor | denied | allowed | allowed',
+      'POST /admin/second-factor | denied | allowed | allowed',
       'GET /admin/settings | denied | denied | allowed',
       'POST /api/login | allowed | allowed | allowed',
+      'POST /api/login_code | allowed | allowed | allowed',
       'POST /api/logout | allowed | allowed | allowed',
       'GET /api/me | denied | allowed | allowed',
       'POST /api/refresh | allowed | allowed | allowed',
       'GET /login | allowed | allowed | allowed',
+      'GET /login_code | allowed | allowed | allowed',
+      'POST /login_code | allowed | allowed | allowed',
       'POST /logout | allowed | allowed | allowed',
     ]);
   });
@@ -192,6 +198,30 @@ describe.each(PLATFORMS)('the sample app on %s', (platform) => {
     await http.get('/admin/foo').auth(body.access_token, { type: 'bearer' }).expect(401);
   });
 
+  it('asks an enrolled user for a code at both logins, and lets no API key enrol', async () => {
+    const { http, browser } = await start();
+    const [client, path] = [browser(), '/admin/second-factor'];
+    await http.get(`${path}?apikey=${KEY}`).expect(401);
+    await logIn(client);
+    const { secret } = (await client.get(path).expect(200)).body;
+    for (const code of [undefined, 'abc', ['1']])
+      await client
+        .post(path)
+        .send({ code })
+        .expect(200, /That code is wrong/);
+    await getTokens(http).expect(200);
+
+    const { body } = await client.post(path).send({ code: new TOTP({ secret }).generate() });
+    expect((await client.get(path)).body.secret).not.toBe(secret);
+    await logIn(http).expect('location', '/login_code');
+    await http.get(`/admin/foo?apikey=${KEY}`).expect(200, FOO);
+    const { second_factor_token } = (await getTokens(http).expect(401)).body;
+    await http
+      .post('/api/login_code')
+      .send({ second_factor_token, code: body.codes[0] })
+      .expect(200, /access_token/);
+  });
+
   it('tells the hours when it is closed', async () => {
     const { http } = await start('14-16');
     const message = 'Logins are open from 14:00 to 16:00 UTC.';
@@ -207,7 +237,12 @@ it('describes the API in Swagger UI', async () => {
   const { http } = await startApp('express', { imports: [AppModule], configure: setUpSwagger });
   await http.get('/docs').expect(200, /swagger-ui/);
   const { paths } = (await http.get('/docs-json')).body;
-  expect(Object.keys(paths).sort()).toEqual(['/api/login', '/api/me', '/api/refresh']);
+  expect(Object.keys(paths).sort()).toEqual([
+    '/api/login',
+    '/api/login_code',
+    '/api/me',
+    '/api/refresh',
+  ]);
   expect(paths['/api/me'].get.security).toEqual([{ api_bearer: [] }]);
 });
 

@@ -1,24 +1,12 @@
-import {
-  BadRequestException,
-  Body,
-  Controller,
-  Get,
-  HttpCode,
-  Param,
-  Post,
-  UseInterceptors,
-} from '@nestjs/common';
-import { ApiExcludeController } from '@nestjs/swagger';
+import { BadRequestException, Body, Get, HttpCode, Param, Post } from '@nestjs/common';
 import { IsGranted } from 'nestjs-firewall';
 import { html } from '../pages/html.js';
-import { PageInterceptor } from '../pages/page.interceptor.js';
+import { Pages } from '../pages/pages.decorator.js';
 import type { Page } from '../pages/page.js';
 import { type Note, Notes } from './notes.js';
 
-@ApiExcludeController()
-@Controller('admin/notes/:id')
+@Pages('admin/notes/:id')
 @IsGranted('EDIT', { subject: { useExisting: Notes } })
-@UseInterceptors(PageInterceptor)
 export class NotesController {
   constructor(private readonly notes: Notes) {}
 

@@ -1,15 +1,12 @@
-import { Controller, Get, UseInterceptors } from '@nestjs/common';
-import { ApiExcludeController } from '@nestjs/swagger';
+import { Get } from '@nestjs/common';
 import { CurrentToken, CurrentUser, PreAuthenticatedToken, Token, User } from 'nestjs-firewall';
-import { LoginHours } from '../hours/login-hours.js';
+import { LoginHours } from '../hours.js';
 import { html } from './html.js';
-import { PageInterceptor } from './page.interceptor.js';
+import { Pages } from './pages.decorator.js';
 import type { Page } from './page.js';
 
 /** No guard is named here: the firewall's pattern covers these routes. */
-@ApiExcludeController()
-@Controller('admin')
-@UseInterceptors(PageInterceptor)
+@Pages('admin')
 export class AdminController {
   constructor(private readonly hours: LoginHours) {}
 
@@ -28,6 +25,7 @@ export class AdminController {
           <li><a href="/admin/settings">Settings</a>, for admins only</li>
           <li><a href="/admin/notes/1">Edit foo's note</a>, for its owner only</li>
           <li><a href="/admin/notes/2">Edit admin's note</a>, for its owner only</li>
+          <li><a href="/admin/second-factor">Add a second factor</a>, after a recent login</li>
         </ul>
         ${leave}
       `,

@@ -1,14 +1,11 @@
-import { Controller, Get, UseInterceptors } from '@nestjs/common';
-import { ApiExcludeController } from '@nestjs/swagger';
+import { Get } from '@nestjs/common';
 import { LoginState } from 'nestjs-firewall';
-import { LoginHours } from '../hours/login-hours.js';
+import { LoginHours } from '../hours.js';
 import { html } from './html.js';
-import { PageInterceptor } from './page.interceptor.js';
+import { Pages } from './pages.decorator.js';
 import type { Page } from './page.js';
 
-@ApiExcludeController()
-@Controller()
-@UseInterceptors(PageInterceptor)
+@Pages()
 export class HomeController {
   constructor(private readonly hours: LoginHours) {}
 

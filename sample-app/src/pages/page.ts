@@ -41,8 +41,8 @@ export function render(page: Page, accept = ''): { body: string; headers: Record
       'cache-control': 'no-store',
       'content-security-policy':
         "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'",
-      // The URL may hold an API key.
-      'referrer-policy': 'strict-origin',
+      // The URL may hold an API key. A step-up needs it to bring a POST back to its page.
+      'referrer-policy': 'same-origin',
     },
   };
 }

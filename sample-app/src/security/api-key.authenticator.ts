@@ -11,8 +11,8 @@ import {
   type Token,
   type UserProvider,
 } from 'nestjs-firewall';
-import { CLOSED, LoginHours } from '../hours/login-hours.js';
-import { closedPage } from '../pages/closed.js';
+import { CLOSED, LoginHours } from '../hours.js';
+import { forbidden } from '../pages/refusals.js';
 
 /**
  * Takes `?apikey=`, within the login hours. In your own app make each key from 32 random bytes, and
@@ -46,6 +46,6 @@ export class ApiKeyAuthenticator implements SimplePreAuthenticator, Authenticati
   }
 
   onAuthenticationFailure(request: SecurityRequest, error: AuthenticationException) {
-    if (error.code === CLOSED) return closedPage(request, error.message);
+    if (error.code === CLOSED) return forbidden(request, 'Closed now', error.message);
   }
 }

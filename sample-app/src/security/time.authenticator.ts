@@ -10,8 +10,8 @@ import {
   UsernamePasswordToken,
   type UserProvider,
 } from 'nestjs-firewall';
-import { CLOSED, LoginHours } from '../hours/login-hours.js';
-import { closedPage } from '../pages/closed.js';
+import { CLOSED, LoginHours } from '../hours.js';
+import { forbidden } from '../pages/refusals.js';
 
 /** A password login that works only within the login hours. */
 @Injectable()
@@ -45,6 +45,6 @@ export class TimeAuthenticator
   }
 
   onAuthenticationFailure(request: SecurityRequest, error: AuthenticationException) {
-    if (error.code === CLOSED) return closedPage(request, error.message);
+    if (error.code === CLOSED) return forbidden(request, 'Closed now', error.message);
   }
 }

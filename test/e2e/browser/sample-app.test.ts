@@ -1,7 +1,24 @@
+import jsQR from 'jsqr';
+import { URI } from 'otpauth';
+import type { Page } from 'playwright-core';
 import { AppModule } from '../../../sample-app/src/app.module.js';
 import { PLATFORMS, startApp } from '../../support/app.js';
 import { openPage, press, submitLogin } from '../../support/browser.js';
 import { ROOT, run, serve, type Server } from '../../support/process.js';
+
+/** Reads the QR code from the pixels on the screen, as a phone would. */
+async function scan(page: Page): Promise<string> {
+  const png = (await page.getByRole('img', { name: 'QR image' }).screenshot()).toString('base64');
+  const { data, width, height } = await page.evaluate<any>(`(async () => {
+    const bytes = Uint8Array.from(atob('${png}'), (it) => it.charCodeAt(0));
+    const image = await createImageBitmap(new Blob([bytes]));
+    const { width, height } = image;
+    const context = new OffscreenCanvas(width, height).getContext('2d');
+    context.drawImage(image, 0, 0);
+    return { width, height, data: context.getImageData(0, 0, width, height).data.join() };
+  })()`);
+  return (jsQR as any)(Uint8ClampedArray.from(data.split(',')), width, height).data;
+}
 
 function journeys(start: () => Promise<{ url: string }>) {
   it('logs in, returns to the page that was asked for, and logs out', async () => {
@@ -27,6 +44,29 @@ function journeys(start: () => Promise<{ url: string }>) {
     expect(await page.getByRole('alert').innerText()).toBe('Invalid credentials.');
     expect(await page.getByLabel('Username').inputValue()).toBe(`"><b>zoë</b>`);
     expect(await page.locator('b').count()).toBe(0);
+  });
+
+  it('enrols by QR code, then logs in with a code and with a recovery code', async () => {
+    const page = await openPage((await start()).url, { colorScheme: 'dark' });
+    await page.goto('/admin/second-factor');
+    await submitLogin(page, 'admin', 'baz');
+    const phone = URI.parse(await scan(page));
+    expect(phone).toMatchObject({ issuer: 'Sample app', label: 'admin' });
+    await page.getByLabel('Code').fill(phone.generate());
+    await press(page, 'Turn on');
+    const recovery = (await page.locator('pre').innerText()).split('\n');
+    expect(recovery).toHaveLength(10);
+    await page.goto('/admin');
+
+    // The enrolment has spent the present code.
+    for (const code of [phone.generate({ timestamp: Date.now() + 30_000 }), recovery[0]]) {
+      await press(page, 'Log out');
+      await page.goto('/admin');
+      await submitLogin(page, 'admin', 'baz');
+      await page.getByLabel('Code').fill(code);
+      await press(page, 'Continue');
+      expect(await page.getByRole('heading').innerText()).toBe('Hello, admin');
+    }
   });
 }
 

@@ -1,17 +1,11 @@
 import type { IncomingMessage } from 'node:http';
-import {
-  type CallHandler,
-  type ExecutionContext,
-  Injectable,
-  type NestInterceptor,
-} from '@nestjs/common';
+import { applyDecorators, Controller, type NestInterceptor, UseInterceptors } from '@nestjs/common';
+import { ApiExcludeController } from '@nestjs/swagger';
 import { map } from 'rxjs';
 import { type Page, render } from './page.js';
 
-/** Sends the `Page` that a route returns as HTML or JSON, on Express and on Fastify. */
-@Injectable()
-export class PageInterceptor implements NestInterceptor<Page, string> {
-  intercept(context: ExecutionContext, next: CallHandler<Page>) {
+const sendPage: NestInterceptor<Page, string> = {
+  intercept(context, next) {
     const http = context.switchToHttp();
     const response = http.getResponse<{ header(name: string, value: string): void }>();
     return next.handle().pipe(
@@ -21,5 +15,9 @@ export class PageInterceptor implements NestInterceptor<Page, string> {
         return body;
       }),
     );
-  }
-}
+  },
+};
+
+/** A controller whose routes return a `Page`, which is sent as HTML or JSON. */
+export const Pages = (path = '') =>
+  applyDecorators(Controller(path), ApiExcludeController(), UseInterceptors(sendPage));

@@ -1,10 +1,15 @@
-import { Injectable } from '@nestjs/common';
+import { Injectable, Module } from '@nestjs/common';
 import { AuthenticationException } from 'nestjs-firewall';
-import { readHours } from '../settings.js';
-import { Clock } from './clock.js';
+import { readHours } from './settings.js';
 
 /** The `code` by which a failure hook tells "closed" from other refusals. */
 export const CLOSED = 100;
+
+/** A provider, so that a test can set the time with `overrideProvider(Clock)`. */
+@Injectable()
+export class Clock {
+  now = () => new Date();
+}
 
 @Injectable()
 export class LoginHours {
@@ -24,3 +29,6 @@ export class LoginHours {
     return to - from === 24 ? 'all day' : `from ${from}:00 to ${to}:00 UTC`;
   }
 }
+
+@Module({ providers: [Clock, LoginHours], exports: [LoginHours] })
+export class HoursModule {}
