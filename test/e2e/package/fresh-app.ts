@@ -47,7 +47,9 @@ export async function createApp(directory: string, source: string, flavour: Flav
     ...['reflect-metadata', 'rxjs', 'typescript', '@types/node'].map(
       (name) => `${name}@${manifest.devDependencies[name]}`,
     ),
-    `jose@${manifest.devDependencies.jose}`,
+    ...['jose', 'openid-client', 'otpauth'].map(
+      (name) => `${name}@${manifest.devDependencies[name]}`,
+    ),
     '@types/express@5',
   ]);
 

@@ -36,7 +36,9 @@ it.each([11, 12])(
     const directory = join(temp, `bare-${nest}`);
     await createBareApp(directory, tarball, nest);
     const optional = Object.keys(manifest.peerDependenciesMeta);
-    expect(optional).toEqual(expect.arrayContaining(['jose', '@nestjs/swagger', 'pg']));
+    expect(optional).toEqual(
+      expect.arrayContaining(['jose', 'openid-client', 'otpauth', '@nestjs/swagger', 'pg']),
+    );
     expect(optional.filter((it) => existsSync(join(directory, 'node_modules', it)))).toEqual([]);
 
     const server = await serve(directory, ['node', 'main.mjs'], {});
@@ -64,6 +66,8 @@ describe.each(INSTALLS)('from $from, on Nest $nest as $type', ({ from, ...flavou
     const compiled = readFileSync(join(directory, 'dist/entry-points.js'), 'utf8');
     expect(compiled).toMatch(/nestjs-firewall\/jwt/);
     expect(compiled).toMatch(/nestjs-firewall\/passport/);
+    expect(compiled).toMatch(/nestjs-firewall\/oidc/);
+    expect(compiled).toMatch(/nestjs-firewall\/totp/);
     expect(compiled.includes('require(')).toBe(flavour.type === 'commonjs');
     await run(directory, ['node', 'dist/entry-points.js']);
   });
