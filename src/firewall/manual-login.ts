@@ -54,15 +54,16 @@ export class ManualLogin {
       return { secondFactorPath: null };
     }
     const remember = options.rememberMe ?? same?.family !== undefined;
-    // A session that has passed the second step need not pass it again for the same user.
-    const mfa = same?.mfa && !same.remembered;
+    // Behind a login, the call updates that login: it gets no younger, and needs no second code.
+    // On a public route the app has checked credentials itself, so it is a new one.
+    const updated = visit.demanded ? same : undefined;
+    const mfa = updated?.mfa && !updated.remembered;
     const step = firewall.secondStep;
     if (step && !mfa && (step.parts.isRequired(user) || step.parts.isRequired(held.user))) {
       await step.begin(visit, login, { session: true, page: false, remember });
       return { secondFactorPath: step.parts.checkPath };
     }
-    // No credentials were given, so the same user's login gets no younger.
-    const at = same?.remembered ? 0 : (same ?? login).at;
+    const at = updated?.remembered ? 0 : (updated ?? login).at;
     await startSession(visit, { ...login, mfa, at }, remember);
     visit.emit('login', {
       username: token.username,

@@ -63,6 +63,7 @@ export class Pipeline {
       );
       return askToLogIn(visit);
     }
+    visit.demanded ||= !policy.public;
     const denial = await this.access.denial(visit, policy, context);
     return denial && deny(visit, denial);
   }

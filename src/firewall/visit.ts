@@ -17,6 +17,8 @@ export class Visit {
   identified = false;
   /** Whether the browser would have sent the credentials for any site that asked. */
   ambient = false;
+  /** Whether its route is one that needs a login. */
+  demanded = false;
   /** The per-request mechanism that logged the request in. */
   mechanism?: InstalledMechanism;
   failures?: Map<InstalledMechanism, AuthenticationException>;

@@ -4,6 +4,7 @@ import {
   CurrentToken,
   type FirewallOptions,
   IsGranted,
+  Public,
   memoryStore,
   Security,
   SecurityEvents,
@@ -71,6 +72,12 @@ class AccountController {
   @Get('banner')
   @IsGranted('IS_IMPERSONATOR')
   banner() {}
+
+  @Post('own-login')
+  @Public()
+  async ownLogin(@Req() request: any, @Body() { username }: any) {
+    await this.security.login(request, this.accounts.users.get(username));
+  }
 
   @Post('profile')
   async profile(@Req() request: any, @Body() fields: object) {

@@ -161,6 +161,16 @@ describe.each(PLATFORMS)('step-up on %s', (platform) => {
     await ask(refreshed).expect(200, { fresh: false, mfa: true });
   });
 
+  it("renews the time at the app's own public login route", async () => {
+    const accessControl = [{ path: '^/admin/me', roles: FRESH }];
+    const client = (await accountsApp(platform, {}, { accessControl })).browser();
+    await logIn(client);
+    pass(6 * MINUTE);
+    await client.get('/admin/me').expect(401);
+    await client.post('/admin/own-login').send({ username: 'alice' }).expect(201);
+    await client.get('/admin/me').expect(200);
+  });
+
   it('does not renew the time when Security.login updates the same user', async () => {
     const accessControl = [{ path: '^/admin/me', roles: FRESH }];
     const client = (await accountsApp(platform, {}, { accessControl })).browser();
