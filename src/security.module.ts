@@ -15,7 +15,7 @@ import {
   SECURITY_CONFIG,
   type SecurityConfig,
 } from './config/options-schema.js';
-import { INTERNAL, PUBLIC } from './config/providers.js';
+import { INTERNAL, PUBLIC, SHARED } from './config/providers.js';
 import type { SecurityAsyncOptions, SecurityOptions } from './config/security-options.js';
 import { Startup } from './config/startup.js';
 import { mechanismServices } from './firewall/mechanism-service.js';
@@ -26,7 +26,7 @@ function define(
   imports: ModuleMetadata['imports'],
   own: Provider[],
 ): DynamicModule {
-  const exported = [...new Set([...PUBLIC, ...mechanismServices(), ...own])];
+  const exported = [...new Set([...PUBLIC, ...SHARED, ...mechanismServices(), ...own])];
   return {
     module: SecurityModule,
     global: true,

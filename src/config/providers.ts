@@ -20,6 +20,9 @@ import { Security } from '../firewall/security.js';
 import { ServedPaths } from '../firewall/served-paths.js';
 import { AccessCheck } from '../firewall/steps/decide.js';
 import { Subjects } from '../firewall/subjects.js';
+import { Judge } from '../firewall/transports/judge.js';
+import { Transports } from '../firewall/transports/registry.js';
+import { StrayDecorators } from '../firewall/transports/stray-decorators.js';
 import { FirewallGate } from '../firewall/use-firewall.js';
 import { PlatformHost } from '../http/platform-host.js';
 import { EncoderFactory } from '../passwords/encoder-factory.js';
@@ -93,6 +96,9 @@ export const PUBLIC: Provider[] = [
   configured(SecurityContext, ({ requestContext }) => new SecurityContext(requestContext)),
 ];
 
+/** What the modules of this package's other entry points inject. Apps cannot import these classes. */
+export const SHARED: Provider[] = [Judge, PlatformHost, RouteTable, Transports];
+
 export const INTERNAL: Provider[] = [
   AccessCheck,
   FirewallBuilder,
@@ -102,14 +108,13 @@ export const INTERNAL: Provider[] = [
   ManualLogin,
   MechanismInstaller,
   Pipeline,
-  PlatformHost,
   Policies,
   RouteChecks,
   RouteDiscovery,
   RouteListing,
-  RouteTable,
   ServedPaths,
   Startup,
+  StrayDecorators,
   Subjects,
   configured(AccessDecider, accessDecider, Injectables),
   configured(AccessMap, ({ accessControl, strict }) => new AccessMap(accessControl, strict)),

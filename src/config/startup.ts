@@ -12,6 +12,8 @@ import { SecurityExceptionFilter } from '../firewall/security-exception.filter.j
 import { Security } from '../firewall/security.js';
 import { ServedPaths } from '../firewall/served-paths.js';
 import { Subjects } from '../firewall/subjects.js';
+import { Transports } from '../firewall/transports/registry.js';
+import { StrayDecorators } from '../firewall/transports/stray-decorators.js';
 import { FirewallGate } from '../firewall/use-firewall.js';
 import { PlatformHost } from '../http/platform-host.js';
 import { logger, messageOf } from '../support/log.js';
@@ -30,6 +32,8 @@ export class Startup {
     private readonly served: ServedPaths,
     private readonly gate: FirewallGate,
     private readonly firewalls: FirewallMap,
+    private readonly transports: Transports,
+    private readonly strays: StrayDecorators,
     private readonly subjects: Subjects,
     private readonly context: SecurityContext,
     private readonly reporter: Reporter,
@@ -47,19 +51,22 @@ export class Startup {
 
   beforeRoutes(): void {
     // The last global filter is asked first, and by now `main.ts` has added its own.
-    this.app.addGlobalFilter(new SecurityExceptionFilter());
+    this.app.addGlobalFilter(new SecurityExceptionFilter(this.transports));
     this.host.platform?.beforeRoutes?.();
   }
 
   async afterRoutes(): Promise<void> {
     this.table.build();
+    for (const handler of this.transports.all().flatMap((it) => it.discover()))
+      this.table.addHandler(handler);
     this.findSubjects();
-    stopOn([...(await this.injectables.start()), ...this.checks.mistakes()]);
+    const strays = this.strays.find();
+    stopOn([...(await this.injectables.start()), ...this.checks.mistakes(), ...strays.mistakes]);
     stopOn([...this.served.build(), ...(await this.readyMechanisms())]);
-    this.gate.start();
+    this.gate.start(this.transports.all().flatMap((it) => it.ownPaths ?? []));
     this.host.platform?.serve(this.served.paths);
     this.host.platform?.afterRoutes?.();
-    for (const doubt of this.checks.doubts()) logger.warn(doubt);
+    for (const doubt of [...this.checks.doubts(), ...strays.doubts]) logger.warn(doubt);
     if (this.reporter.debug) logger.log(`Routes\n${formatRoutes(this.security.routes())}`);
   }
 
@@ -83,7 +90,7 @@ export class Startup {
 
   private findSubjects(): void {
     const byController = this.subjects.resolvers;
-    for (const { route, discovered } of this.table.listed) {
+    for (const { route, discovered } of this.table.all()) {
       if (!byController.has(discovered.type)) byController.set(discovered.type, new Map());
       const resolvers = byController.get(discovered.type)!;
       for (const { subject } of route.declared.requirements) {

@@ -7,7 +7,8 @@ import { type LoginState as State, takeLoginState } from '../session/login-state
 import { injected, object, parseOptions } from '../support/options.js';
 import { type Marks, marksOf } from './routes/declarations.js';
 import type { SubjectSource } from './routes/requirement.js';
-import { backstop } from './transport.guard.js';
+import { backstop } from './transports/backstop.js';
+import { transportOf } from './transports/registry.js';
 import { Visit } from './visit.js';
 
 /** A decorator for a class, whose subclasses inherit it, or for a method. */
@@ -70,7 +71,9 @@ export function Public(): SecurityDecorator {
 }
 
 function visitOf(context: ExecutionContext): Visit | undefined {
-  return context.getType() === 'http' ? Visit.of(context.getArgByIndex<object>(0)) : undefined;
+  return context.getType() === 'http'
+    ? Visit.of(context.getArgByIndex<object>(0))
+    : transportOf(context)?.visitOf(context);
 }
 
 function parameter(read: (context: ExecutionContext) => unknown): () => ParameterDecorator {

@@ -6,7 +6,8 @@ import { Pipeline } from './pipeline.js';
 import { policyFor } from './routes/policies.js';
 import { OPEN, type Policy } from './routes/policy.js';
 import { RouteTable } from './routes/route-table.js';
-import { admitOtherTransport } from './transport.guard.js';
+import { admitWithoutTransport } from './transports/backstop.js';
+import { admitOnce, Transports } from './transports/registry.js';
 import { Visit } from './visit.js';
 
 /** Fastify's middleware sees another request object, on which `useFirewall` may have found the user. */
@@ -27,10 +28,14 @@ export class FirewallGuard implements CanActivate {
     private readonly routes: RouteTable,
     private readonly pipeline: Pipeline,
     private readonly host: PlatformHost,
+    private readonly transports: Transports,
   ) {}
 
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
-    if (context.getType() !== 'http') return admitOtherTransport(context);
+    if (context.getType() !== 'http') {
+      const transport = this.transports.get(context.getType());
+      return transport ? admitOnce(transport, context) : admitWithoutTransport(context);
+    }
     const [request, response] = context.getArgs<[NativeRequest, object]>();
     link(request, response);
 

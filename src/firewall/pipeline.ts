@@ -4,7 +4,7 @@ import type { Exchange } from '../http/exchange.js';
 import { failure } from '../http/responses.js';
 import { logger } from '../support/log.js';
 import { Reporter } from './reporter.js';
-import type { Policy } from './routes/policy.js';
+import { isUnconditional, type Policy } from './routes/policy.js';
 import { serverError } from './server-error.js';
 import { AccessCheck } from './steps/decide.js';
 import { identify } from './steps/identify.js';
@@ -67,8 +67,4 @@ export class Pipeline {
     const denial = await this.access.denial(visit, policy, context);
     return denial && deny(visit, denial);
   }
-}
-
-function isUnconditional({ public: open, rules, requirements }: Policy): boolean {
-  return open && requirements.length === 0 && rules.every((it) => it.public);
 }

@@ -31,7 +31,11 @@ export class Reporter {
   }
 
   /** Logs one entry on why the request got this answer, and returns the answer. */
-  explain(exchange: Exchange, answer: Response, notes: readonly string[]): Response {
+  explain<T extends { status: number }>(
+    exchange: Exchange,
+    answer: T,
+    notes: readonly string[],
+  ): T {
     if (this.debug) {
       const title = `Refused ${exchange.method} ${exchange.path.slice(0, 200)} with ${answer.status}`;
       logger.log([title, ...notes].map(oneLine).join('\n  '));

@@ -8,6 +8,7 @@ import { logError } from '../support/log.js';
 import { serverError } from './server-error.js';
 import { CrossOriginException, refuseForgery } from './steps/csrf.js';
 import { askToLogIn, deny } from './steps/refuse.js';
+import type { Transports } from './transports/registry.js';
 import { Visit } from './visit.js';
 
 type Refusal = AuthenticationException | AccessDeniedException;
@@ -15,7 +16,11 @@ type Refusal = AuthenticationException | AccessDeniedException;
 /** Gives the firewall's usual answer to a refusal that a controller or a service throws. */
 @Catch(AuthenticationException, AccessDeniedException)
 export class SecurityExceptionFilter implements ExceptionFilter<Refusal> {
+  constructor(private readonly transports: Transports) {}
+
   catch(error: Refusal, host: ArgumentsHost): unknown {
+    const transport = this.transports.get(host.getType());
+    if (transport) return transport.refuse(error, host);
     if (host.getType() === 'rpc') return throwError(() => error.getResponse());
     if (host.getType() !== 'http') return error;
     const [request, response] = host.getArgs<[object, object]>();

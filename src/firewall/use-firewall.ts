@@ -19,6 +19,7 @@ const PLAIN_TARGET = /^(?:\/|\*$|https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?(
 @Injectable()
 export class FirewallGate implements Gate {
   private started = false;
+  private exempt: readonly string[] = [];
   /** Routes by their path as the router has it. */
   private readonly byPath = new Map<string, Route[]>();
   private readonly withParameters: Route[] = [];
@@ -40,8 +41,10 @@ export class FirewallGate implements Gate {
     this.host.platform!.installGate(this);
   }
 
-  start(): void {
+  /** `exempt` are paths that a transport guards handler by handler. */
+  start(exempt: readonly string[]): void {
     this.started = true;
+    this.exempt = exempt;
     for (const { route } of this.table.listed) {
       this.byPath.set(route.path, [...(this.byPath.get(route.path) ?? []), route]);
       if (!route.template.literal) this.withParameters.push(route);
@@ -86,7 +89,10 @@ export class FirewallGate implements Gate {
 
   private isServed(method: string, path: string): boolean {
     const wanted = method === 'HEAD' ? 'GET' : method === 'OPTIONS' ? 'POST' : method;
-    return this.served.paths.some((it) => it.path === path && it.method === wanted);
+    return (
+      this.exempt.includes(path) ||
+      this.served.paths.some((it) => it.path === path && it.method === wanted)
+    );
   }
 }
 

@@ -19,12 +19,15 @@ export class Visit {
   ambient = false;
   /** Whether its route is one that needs a login. */
   demanded = false;
+  /** Whether the CSRF check has refused it. */
+  forged = false;
   /** The per-request mechanism that logged the request in. */
   mechanism?: InstalledMechanism;
   failures?: Map<InstalledMechanism, AuthenticationException>;
   /** What was tried, for the explanation of a refusal. Undefined unless `debug` is on. */
   readonly notes: string[] | undefined;
   #login: Authentication | undefined;
+  #others: Map<FirewallContext, Visit> | undefined;
 
   private constructor(
     readonly exchange: Exchange,
@@ -43,9 +46,10 @@ export class Visit {
   /** Like `enter`, except that a request inside another firewall stays there, with its user. */
   static beside(exchange: Exchange, firewall: FirewallContext): Visit {
     const known = Visit.of(exchange);
-    return known && known.firewall !== firewall
-      ? new Visit(exchange, firewall)
-      : Visit.enter(exchange, firewall);
+    if (!known || known.firewall === firewall) return Visit.enter(exchange, firewall);
+    const others = (known.#others ??= new Map<FirewallContext, Visit>());
+    if (!others.has(firewall)) others.set(firewall, new Visit(exchange, firewall));
+    return others.get(firewall)!;
   }
 
   /** The visit of a `SecurityRequest` or a platform's request, if it is inside a firewall. */
@@ -58,6 +62,11 @@ export class Visit {
     const visit = Visit.of(exchangeOf(request));
     if (!visit) throw new Error('This request is in no firewall.');
     return visit;
+  }
+
+  /** Whether these credentials have been seen, and the app's hooks told, at a socket's handshake. */
+  get repeated(): boolean {
+    return this.exchange.socket === 'message' || this.exchange.socket === 'recheck';
   }
 
   get login(): Authentication | undefined {
@@ -78,7 +87,7 @@ export class Visit {
   }
 
   /** Logs the notes as the reason for a refusal, and returns it. */
-  explain(answer: Response): Response {
+  explain<T extends { status: number }>(answer: T): T {
     if (!this.notes) return answer;
     const { name, reporter } = this.firewall;
     const user = this.login

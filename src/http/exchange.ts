@@ -16,6 +16,9 @@ export interface NativeRequest {
   user?: unknown;
 }
 
+/** Why a socket's handshake is being read: as it opens, for a message, or to see if it still holds. */
+export type SocketMoment = 'handshake' | 'message' | 'recheck';
+
 /** A cookie that the firewall sets. It is always `HttpOnly`, and for the whole site. */
 export interface CookieSpec {
   readonly name: string;
@@ -35,6 +38,8 @@ const BROWSER_SCHEMES = /^(?:basic|digest|negotiate|ntlm)\s/i;
 export abstract class Exchange implements SecurityRequest {
   /** Set when a credential that browsers attach by themselves is read. The CSRF check uses it. */
   readAmbient = false;
+  /** Undefined for an HTTP request. */
+  readonly socket: SocketMoment | undefined;
   #cookies?: Record<string, string | undefined>;
   #query?: URLSearchParams;
 

@@ -2,8 +2,9 @@ import type { Exchange } from './exchange.js';
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
 
-export function isSafe({ method }: Exchange): boolean {
-  return SAFE_METHODS.has(method);
+/** A socket opens with a GET, but the page that opened it can then read and send at will. */
+export function isSafe({ method, socket }: Exchange): boolean {
+  return socket === undefined && SAFE_METHODS.has(method);
 }
 
 /**

@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import type { Exchange, NativeRequest } from './exchange.js';
 import type { RouteTemplate } from './route-template.js';
 
@@ -22,6 +23,8 @@ export interface Gate {
 export interface Platform {
   /** The route that the router chose, as it was registered. */
   chosenRoute(request: NativeRequest): string;
+  /** Who sent a request that the platform has not seen, such as an upgrade, by its trust-proxy setting. */
+  clientOf(message: IncomingMessage): Pick<NativeRequest, 'ip' | 'protocol' | 'host'>;
   /** A path as Nest registers it with this router. */
   normalize(path: string): string;
   parse(route: string): RouteTemplate;

@@ -84,7 +84,8 @@ export class SessionManager {
         ? await this.restore(stored.data, secret, exchange)
         : 'it has expired';
     if (typeof login === 'string') await this.records.sessions.delete(stored.id);
-    else if (now - stored.data.seen >= this.touchEvery) await this.touch(stored, now);
+    else if (now - stored.data.seen >= this.touchEvery && exchange.socket !== 'recheck')
+      await this.touch(stored, now);
     return login;
   }
 

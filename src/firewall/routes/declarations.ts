@@ -77,3 +77,11 @@ export function keyOfHandler(type: Class, handler: { readonly name: string }): s
   const name = handler.name.replace(/^(?:bound )+/, '');
   return name in type.prototype ? name : undefined;
 }
+
+/** Whether a method has a decorator that demands something. */
+export function isMarked(type: Class, key: Key): boolean {
+  return lineage(type.prototype as object).some((it) => {
+    const marks = ownMarks(it, key);
+    return marks?.firewall !== undefined || marks?.requirements !== undefined;
+  });
+}

@@ -42,3 +42,8 @@ export const UNGUARDED = refusal(
   'Access denied.',
   'a rule, @IsGranted or strict applies to this path, but no firewall does',
 );
+
+/** Whether everyone passes, so that it does not matter who is asking. */
+export function isUnconditional({ public: open, rules, requirements }: Policy): boolean {
+  return open && requirements.length === 0 && rules.every((it) => it.public);
+}

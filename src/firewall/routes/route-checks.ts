@@ -46,7 +46,7 @@ export class RouteChecks {
         if (open || first?.secured !== false || !hides(first.area, area)) return [];
         return `${place}: the rule never applies, because the firewall '${first.name}' has security: false. Remove one of the two.`;
       }),
-      ...this.table.listed.flatMap((it) => this.mistakeOf(it) ?? []),
+      ...this.table.all().flatMap((it) => this.mistakeOf(it) ?? []),
     ];
   }
 
@@ -54,9 +54,11 @@ export class RouteChecks {
   doubts(): string[] {
     const asked = [
       ...this.rules.items,
-      ...this.table.listed.flatMap(({ route }) =>
-        route.declared.requirements.map(({ attribute }) => ({ place: route.name, attribute })),
-      ),
+      ...this.table
+        .all()
+        .flatMap(({ route }) =>
+          route.declared.requirements.map(({ attribute }) => ({ place: route.name, attribute })),
+        ),
     ];
     const unvoted = (this.decider.voters.length > 0 ? [] : asked).flatMap(({ place, attribute }) =>
       leavesOf(attribute)

@@ -9,7 +9,10 @@ import type { Rule } from './rule.js';
 
 /** One row of `Security.routes()`. */
 export interface RouteInfo {
-  /** Upper case. `ALL` is split into methods where their policies differ. */
+  /**
+   * Upper case. `ALL` is split into methods where their policies differ. Other transports have
+   * `QUERY`, `MUTATION`, `SUBSCRIPTION`, `FIELD`, `CONNECT` and `MESSAGE`, with a `#name` on the path.
+   */
   readonly method: string;
   /** The full path, with the global prefix and the URI version. */
   readonly path: string;
@@ -77,7 +80,7 @@ export class RouteListing {
   ) {}
 
   list(): Listing[] {
-    const routes = this.table.listed.flatMap(({ route, discovered }) => {
+    const routes = this.table.all().flatMap(({ route, discovered, kind }) => {
       const rows = route.methods.map((method): Listing => {
         const source = route.source(method);
         const typical = route.typicalPolicy(method);
@@ -95,7 +98,7 @@ export class RouteListing {
       const kinds = new Set(rows.map(({ info }) => JSON.stringify({ ...info, method: '' })));
       return kinds.size > 1
         ? rows
-        : { ...rows[0]!, info: { ...rows[0]!.info, method: route.method } };
+        : { ...rows[0]!, info: { ...rows[0]!.info, method: kind ?? route.method } };
     });
     const served = this.served.claims.map(({ method, path, firewall, name }): Listing => {
       const typical = { ...OPEN, firewall };

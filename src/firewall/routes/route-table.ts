@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { PlatformHost } from '../../http/platform-host.js';
+import { RouteTemplate } from '../../http/route-template.js';
 import type { Class } from '../../support/injectable.js';
+import type { TransportHandler } from '../transports/transport.js';
 import { declarationOf, keyOfHandler } from './declarations.js';
 import { Policies } from './policies.js';
 import { type DiscoveredRoute, RouteDiscovery } from './route-discovery.js';
@@ -8,13 +10,17 @@ import { Route } from './route.js';
 
 export interface ListedRoute {
   readonly route: Route;
-  readonly discovered: DiscoveredRoute;
+  readonly discovered: Pick<DiscoveredRoute, 'type' | 'path' | 'shortPaths'>;
+  /** What the table shows as its method, for a handler that is no HTTP route. */
+  readonly kind?: string;
 }
 
 /** The app's HTTP routes, and the lookup that the guard makes for each request. */
 @Injectable()
 export class RouteTable {
-  listed: readonly ListedRoute[] = [];
+  listed: readonly (ListedRoute & { readonly discovered: DiscoveredRoute })[] = [];
+  private readonly others: ListedRoute[] = [];
+  private readonly byKey = new Map<Class, Map<string | undefined, Route>>();
   private readonly byHandler = new Map<Class, Map<object, Route[]>>();
 
   constructor(
@@ -46,6 +52,45 @@ export class RouteTable {
       );
     }
     return this.add(type, key, handler, 'ALL', path);
+  }
+
+  /** The HTTP routes, and the handlers of other transports. */
+  all(): ListedRoute[] {
+    return [...this.listed, ...this.others];
+  }
+
+  addHandler(handler: TransportHandler): void {
+    const {
+      type,
+      key,
+      path,
+      label,
+      shortPaths = [],
+      declared = declarationOf(type, key),
+    } = handler;
+    const name = key === undefined ? type.name : `${type.name}.${key}`;
+    const route = new Route(
+      name,
+      handler.httpMethod,
+      path,
+      new RouteTemplate([[path]]),
+      declared,
+      this.policies,
+    );
+    this.others.push({
+      route,
+      kind: handler.method,
+      discovered: { type, path: label, shortPaths },
+    });
+    this.byKey.set(
+      type,
+      (this.byKey.get(type) ?? new Map<string | undefined, Route>()).set(key, route),
+    );
+  }
+
+  /** The route of a handler that a transport has discovered. */
+  handler(type: Class, key: string | undefined): Route | undefined {
+    return this.byKey.get(type)?.get(key);
   }
 
   private add(type: Class, key: string, handler: object, method: string, path: string): Route {

@@ -27,6 +27,7 @@ export function csrfRefusal(visit: Visit): Response | undefined {
 export function refuseForgery(visit: Visit): Response {
   const error = new CrossOriginException();
   const { exchange } = visit;
+  visit.forged = true;
   visit.notes?.push(
     `CSRF: Sec-Fetch-Site is ${quote(exchange.header('sec-fetch-site') ?? '')} and Origin is ` +
       `${quote(exchange.header('origin') ?? '')}, for the host ${quote(exchange.host)}. ` +

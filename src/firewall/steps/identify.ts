@@ -39,7 +39,7 @@ export async function identify(visit: Visit, optional: boolean): Promise<Respons
     if (!outcome) continue;
 
     if (outcome instanceof AuthenticationException) {
-      const answer = await failureHook(visit, mechanism, outcome);
+      const answer = visit.repeated ? undefined : await failureHook(visit, mechanism, outcome);
       if (answer && !optional) return answer;
       if (outcome instanceof AccountStatusException) return undefined;
       continue;
@@ -49,6 +49,7 @@ export async function identify(visit: Visit, optional: boolean): Promise<Respons
     if (refusal) return refusal;
     visit.mechanism = mechanism;
     visit.login = outcome;
+    if (visit.repeated) return undefined;
     const answer = await successHook(visit, mechanism, outcome.token);
     visit.emit('login', {
       username: outcome.token.username,
@@ -58,5 +59,6 @@ export async function identify(visit: Visit, optional: boolean): Promise<Respons
     if (answer) visit.notes?.push(`${mechanism.name}: its success hook answered`);
     return optional ? undefined : answer;
   }
-  return firewall.rememberMe?.resume(visit);
+  // Remember-me rotates its cookie, which a socket cannot be given.
+  return exchange.socket ? undefined : firewall.rememberMe?.resume(visit);
 }

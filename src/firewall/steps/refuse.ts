@@ -63,12 +63,9 @@ async function toLoginPage(
 
 /** The answer to a request that is not allowed: a 403, unless a login could mend that. */
 export async function deny(visit: Visit, error: AccessDeniedException): Promise<Response> {
-  const { exchange, firewall, login } = visit;
-  const reason = typeof error.cause === 'string' ? error.cause : error.message;
-  visit.notes?.push(...(error instanceof Denial ? error.lines : [`the app threw: ${reason}`]));
-  if (!login || (error instanceof Denial && isMendedByLogin(error, login, visit)))
-    return askToLogIn(visit);
-  visit.emit('access_denied', { username: login.token.username, reason });
+  const { exchange, firewall } = visit;
+  if (needsLogin(visit, error)) return askToLogIn(visit);
+  reportDenial(visit, error);
 
   const handler = await firewall.accessDeniedHandler?.(exchange);
   const custom = await answerOf(visit, 'The accessDeniedHandler', handler?.handle(exchange, error));
@@ -102,4 +99,21 @@ export function unauthorized(visit: Visit, error: AuthenticationException | unde
 function isMendedByLogin({ remedy }: Denial, login: Authentication, { firewall }: Visit): boolean {
   if (remedy !== 'second factor') return remedy === 'login';
   return firewall.secondStep?.parts.isRequired((login.impersonator ?? login).user) ?? false;
+}
+
+function reasonOf(error: AccessDeniedException): string {
+  return typeof error.cause === 'string' ? error.cause : error.message;
+}
+
+/** Notes the denial, and says whether a login, or another one, could mend it. */
+export function needsLogin(visit: Visit, error: AccessDeniedException): boolean {
+  const { login } = visit;
+  visit.notes?.push(
+    ...(error instanceof Denial ? error.lines : [`the app threw: ${reasonOf(error)}`]),
+  );
+  return !login || (error instanceof Denial && isMendedByLogin(error, login, visit));
+}
+
+export function reportDenial(visit: Visit, error: AccessDeniedException): void {
+  visit.emit('access_denied', { username: visit.login!.token.username, reason: reasonOf(error) });
 }

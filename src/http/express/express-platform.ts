@@ -1,5 +1,6 @@
 import { PATH_METADATA } from '@nestjs/common/constants.js';
 import { LegacyRouteConverter } from '@nestjs/core/router/legacy-route-converter.js';
+import type { IncomingMessage } from 'node:http';
 import { parse, type Token } from 'path-to-regexp';
 import { readBody } from '../body.js';
 import type { NativeRequest } from '../exchange.js';
@@ -39,6 +40,14 @@ export class ExpressPlatform implements Platform {
 
   chosenRoute(request: NativeRequest): string {
     return (request as ExpressRequest).route!.path;
+  }
+
+  clientOf({ headers, socket }: IncomingMessage): Pick<NativeRequest, 'ip' | 'protocol' | 'host'> {
+    const { ip, protocol, host } = Object.assign(Object.create(this.app.request) as object, {
+      headers,
+      socket,
+    }) as unknown as NativeRequest;
+    return { ip, protocol, host };
   }
 
   normalize(path: string): string {

@@ -18,6 +18,8 @@ export interface Layer {
 }
 
 export interface ExpressApp {
+  /** The prototype of its requests. */
+  readonly request: object;
   readonly router: { readonly stack: Layer[] };
   use(middleware: Middleware): unknown;
   get(path: string, handler: Middleware): unknown;

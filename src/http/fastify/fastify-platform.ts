@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import { readBody } from '../body.js';
 import type { NativeRequest } from '../exchange.js';
 import { exchangeOf } from '../exchanges.js';
@@ -35,6 +36,18 @@ export class FastifyPlatform implements Platform {
 
   chosenRoute(request: NativeRequest): string {
     return (request as FastifyRequest).routeOptions.url!;
+  }
+
+  /** Fastify shows its `trustProxy` setting nowhere but in the class of its requests. */
+  clientOf(message: IncomingMessage): Pick<NativeRequest, 'ip' | 'protocol' | 'host'> {
+    const key = Object.getOwnPropertySymbols(this.app).find(
+      (it) => it.description === 'fastify.Request',
+    );
+    const { prototype } = (this.app as unknown as Record<symbol, { prototype: object }>)[key!]!;
+    const { ip, protocol, host } = Object.assign(Object.create(prototype) as object, {
+      raw: message,
+    }) as unknown as NativeRequest;
+    return { ip, protocol, host };
   }
 
   normalize(path: string): string {

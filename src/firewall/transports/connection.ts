@@ -1,0 +1,87 @@
+import type { ExecutionContext } from '@nestjs/common';
+import { AuthenticationException } from '../../errors/authentication.exception.js';
+import type { NativeRequest, SocketMoment } from '../../http/exchange.js';
+import { SocketExchange } from '../../http/socket-exchange.js';
+import { keyOf } from '../../users/user-source.js';
+import type { FirewallContext } from '../firewall-context.js';
+import { policyFor, type PolicySource } from '../routes/policies.js';
+import type { Judge, Verdict } from './judge.js';
+
+/**
+ * One socket. Its handshake's credentials are checked afresh for every message, so a logout, a
+ * revocation or an expiry holds at once, on whichever instance it happened.
+ */
+export class Connection {
+  /** Checks run one after another, so that messages reach their handlers in order. */
+  private turn: Promise<unknown> = Promise.resolve();
+  /** Who the socket was when each firewall first saw it; null for nobody. */
+  private readonly owners = new Map<FirewallContext, string | null>();
+
+  constructor(
+    private readonly judge: Judge,
+    private readonly handshake: NativeRequest,
+  ) {}
+
+  /** For the handshake and for each message. It never rejects. */
+  admit(source: PolicySource, context?: ExecutionContext): Promise<Verdict> {
+    return this.check(source, 'message', context);
+  }
+
+  /**
+   * Checks again every `interval` milliseconds, until the first refusal or until the function that
+   * it returns is called. These checks do not keep a session from going idle.
+   */
+  watch(
+    source: PolicySource,
+    interval: number,
+    onRefusal: (verdict: Verdict) => void,
+    context?: ExecutionContext,
+  ): () => void {
+    let timer: NodeJS.Timeout | undefined;
+    const schedule = (): void => {
+      timer = setTimeout(() => void recheck(), interval).unref();
+    };
+    const recheck = async (): Promise<void> => {
+      const verdict = await this.check(source, 'recheck', context);
+      if (!timer) return;
+      if (verdict.refusal) onRefusal(verdict);
+      else schedule();
+    };
+    schedule();
+    return () => {
+      clearTimeout(timer);
+      timer = undefined;
+    };
+  }
+
+  private check(
+    source: PolicySource,
+    moment: SocketMoment,
+    context?: ExecutionContext,
+  ): Promise<Verdict> {
+    const verdict = this.turn.then(async (): Promise<Verdict> => {
+      const policy = policyFor(source, new SocketExchange(this.handshake, moment));
+      const known = policy.firewall && this.owners.has(policy.firewall);
+      const exchange = new SocketExchange({ ...this.handshake }, known ? moment : 'handshake');
+      return this.holdOwner(await this.judge.verdict(exchange, policy, context));
+    });
+    this.turn = verdict;
+    return verdict;
+  }
+
+  /**
+   * A socket that began as a user's may be in that user's rooms. So it cannot go on as someone
+   * else's or as nobody's, even where no login is needed.
+   */
+  private holdOwner(verdict: Verdict): Verdict {
+    const { visit } = verdict;
+    if (!visit) return verdict;
+    const { firewall, login, identified } = visit;
+    const key = login && keyOf(login.user);
+    const owner = key ? JSON.stringify([login.source?.name, key.id ?? key.username]) : null;
+    if (identified && !this.owners.has(firewall)) this.owners.set(firewall, owner);
+    const first = this.owners.get(firewall);
+    if (verdict.refusal || !first || first === owner) return verdict;
+    return { visit, refusal: new AuthenticationException('Unauthorized') };
+  }
+}
