@@ -47,6 +47,11 @@ class StepController {
   @IsGranted('IS_AUTHENTICATED_MFA')
   mfa() {}
 
+  @Post('update')
+  update(@Req() request: any) {
+    return this.security.login(request, request.user);
+  }
+
   @Post('enter')
   @Public()
   enter(@Req() request: object, @Body() { username, rememberMe }: any) {

@@ -135,8 +135,10 @@ describe.each(PLATFORMS)('the ways into a firewall with a second factor, on %s',
       .send({ code: codeOf() })
       .expect(200)
       .expect('set-cookie', /remember_main=\w*[^;]/);
-    await enter('alice').expect(201, { secondFactorPath: null });
+    await browser.post('/admin/update').expect(201, { secondFactorPath: null });
     await browser.get('/admin/mfa').expect(200);
+    // On a public route it is a new login, like one at the form.
+    await enter('alice').expect(201, { secondFactorPath: '/login_code' });
   });
 
   it('refuses Basic as it does a wrong password', async () => {
