@@ -57,6 +57,11 @@ export class Visit {
     return (request as Carrier)[VISIT] ?? (request as { raw?: Carrier }).raw?.[VISIT];
   }
 
+  /** Makes `target` pass for a request of whichever visit `find` gives at the time. */
+  static carry<T extends object>(target: T, find: () => Visit | undefined): T {
+    return Object.defineProperty(target, VISIT, { get: find });
+  }
+
   /** For the mechanisms' calls back into the firewall, which carry only the request. */
   static require(request: object): Visit {
     const visit = Visit.of(exchangeOf(request));
