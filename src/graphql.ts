@@ -1,0 +1,4 @@
+export {
+  GraphqlSecurityModule,
+  type GraphqlSecurityOptions,
+} from './integrations/graphql/graphql-security.module.js';

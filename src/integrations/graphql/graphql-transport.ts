@@ -1,0 +1,230 @@
+import {
+  type ArgumentsHost,
+  type ExecutionContext,
+  type HttpException,
+  Inject,
+  Injectable,
+  Optional,
+} from '@nestjs/common';
+import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import type { GraphQLError, GraphQLResolveInfo } from 'graphql';
+import { AccessDeniedException } from '../../errors/access-denied.exception.js';
+import { AuthenticationException } from '../../errors/authentication.exception.js';
+import { SecurityConfigurationError } from '../../errors/security-configuration.error.js';
+import { keyOfHandler } from '../../firewall/routes/declarations.js';
+import { policyFor } from '../../firewall/routes/policies.js';
+import { OPEN } from '../../firewall/routes/policy.js';
+import { RouteTable } from '../../firewall/routes/route-table.js';
+import { SecurityContext } from '../../firewall/security-context.js';
+import { serverError } from '../../firewall/server-error.js';
+import { Connection } from '../../firewall/transports/connection.js';
+import { Judge, type Verdict } from '../../firewall/transports/judge.js';
+import { adopt, Transports } from '../../firewall/transports/registry.js';
+import type { Transport, TransportHandler } from '../../firewall/transports/transport.js';
+import { Visit } from '../../firewall/visit.js';
+import { exchangeOf } from '../../http/exchanges.js';
+import { handshakeOf } from '../../http/handshake.js';
+import { PlatformHost } from '../../http/platform-host.js';
+import type { Class } from '../../support/injectable.js';
+import { SocketClient } from './client.js';
+import { clientOf, type ContextOptions, markContexts } from './contexts.js';
+import { type Endpoint, findEndpoints } from './endpoints.js';
+import { checkReferences, checkResolvers, checkRoots } from './mistakes.js';
+import { DEFAULTS, SETTINGS, type Settings } from './options.js';
+import { Refusal } from './refusals.js';
+import type { Resolver } from './resolvers.js';
+import { type FieldHooks, hookFields } from './schema.js';
+import { SocketOperation } from './socket-operation.js';
+
+/** A reference resolver has no `args`, so the context and the info are counted from the end. */
+function partsOf(call: readonly unknown[]): { context: object; info?: GraphQLResolveInfo } {
+  return { context: call.at(-2) as object, info: call.at(-1) as GraphQLResolveInfo | undefined };
+}
+
+/** Brings the firewalls to the resolvers of every `GraphQLModule`. */
+@Injectable()
+export class GraphqlTransport implements Transport {
+  readonly type = 'graphql';
+  private found?: readonly Endpoint[];
+  private readonly resolvers = new Map<Class, Map<unknown, Resolver>>();
+  /** By the place of a field in the result, or by the reference that is being resolved. */
+  private readonly verdicts = new WeakMap<object, Verdict>();
+  /** By context. */
+  private readonly operations = new WeakMap<object, SocketOperation>();
+
+  constructor(
+    transports: Transports,
+    private readonly modules: ModulesContainer,
+    private readonly app: ApplicationConfig,
+    private readonly host: PlatformHost,
+    private readonly table: RouteTable,
+    private readonly judge: Judge,
+    private readonly securityContext: SecurityContext,
+    @Optional() @Inject(SETTINGS) private readonly settings: Settings = DEFAULTS,
+  ) {
+    if (transports.get(this.type)) {
+      throw new SecurityConfigurationError(
+        'GraphqlSecurityModule is imported twice. Import it once, in the root module.',
+      );
+    }
+    transports.register(this);
+  }
+
+  get ownPaths(): string[] {
+    return this.endpoints.flatMap(({ path }) => [path, this.normalize(path)]);
+  }
+
+  /** Steps in between each `GraphQLModule` and its server. To be called before they start. */
+  install(): void {
+    for (const endpoint of this.endpoints) {
+      const { driver } = endpoint;
+      const start = driver.start.bind(driver);
+      driver.start = (options) => {
+        if (options.schema) {
+          checkRoots(endpoint, options.schema);
+          hookFields(options.schema, this.hooks());
+        }
+        return start(markContexts(options as ContextOptions) as typeof options);
+      };
+    }
+  }
+
+  discover(): TransportHandler[] {
+    checkResolvers(this.endpoints);
+    for (const resolver of this.endpoints.flatMap((it) => it.resolvers)) {
+      const { type, key } = resolver;
+      const known = this.resolvers.get(type) ?? new Map<unknown, Resolver>();
+      const method = (type.prototype as Record<string, unknown>)[key];
+      this.resolvers.set(type, known.set(key, resolver).set(method, resolver));
+    }
+    return this.endpoints.flatMap(({ path, shortPaths, resolvers }) =>
+      resolvers
+        .filter((it) => it.checked)
+        .map(({ type, key, kind, field }) => ({
+          type,
+          key,
+          method: kind,
+          label: `${path}#${field}`,
+          path: this.normalize(path),
+          httpMethod: 'POST' as const,
+          shortPaths,
+        })),
+    );
+  }
+
+  checkStarted(): void {
+    checkReferences(this.endpoints, this.table);
+  }
+
+  admit(execution: ExecutionContext): boolean | Promise<boolean> {
+    const [type, handler] = [execution.getClass(), execution.getHandler()];
+    const known = this.resolvers.get(type);
+    const resolver = known?.get(handler) ?? known?.get(keyOfHandler(type, handler));
+    if (!resolver) {
+      throw fault(`${type.name}.${handler.name} is no resolver of a GraphQLModule.`);
+    }
+    return !resolver.checked || this.decide(resolver, execution);
+  }
+
+  visitOf(execution: ExecutionContext): Visit | undefined {
+    return this.visitAt(execution.getArgs());
+  }
+
+  refuse(error: HttpException, host: ArgumentsHost): never {
+    // Thrown, not returned: a subscription's `filter` would take a returned error for a stream.
+    throw this.toGraphQL(error, host.getArgs());
+  }
+
+  private get endpoints(): readonly Endpoint[] {
+    return (this.found ??= findEndpoints(this.modules, this.app));
+  }
+
+  private normalize(path: string): string {
+    return this.host.platform?.normalize(path) ?? path;
+  }
+
+  private async decide({ type, key, kind }: Resolver, execution: ExecutionContext): Promise<true> {
+    const call = execution.getArgs<unknown[]>();
+    const { context, info } = partsOf(call);
+    const source = this.table.handler(type, key)!.source('POST');
+    const client = clientOf(context);
+    if (!client) {
+      if (source === OPEN) return true;
+      throw fault(
+        `${type.name}.${key}: the GraphQL context comes from no request. Serve it by Apollo's or ` +
+          "Mercurius's driver, over HTTP or graphql-ws, and keep the context that they make.",
+      );
+    }
+    adopt(context, this);
+
+    let verdict: Verdict;
+    if (client instanceof SocketClient) {
+      const operation = this.operationOf(context, client);
+      verdict = await operation.verdict(source, execution);
+      if (kind === 'SUBSCRIPTION' && verdict.visit && !verdict.refusal) {
+        operation.watch(source, execution);
+      }
+    } else {
+      const exchange = exchangeOf(client);
+      verdict = await this.judge.verdict(exchange, policyFor(source, exchange), execution);
+    }
+    if (info) this.verdicts.set(info.path, verdict);
+    if (call.length === 3) this.verdicts.set(call[0] as object, verdict);
+    if (verdict.refusal) throw new Refusal(verdict.refusal);
+    return true;
+  }
+
+  private operationOf(context: object, client: SocketClient): SocketOperation {
+    let operation = this.operations.get(context);
+    if (operation) return operation;
+    const { recheckInterval, connectionHeaders } = this.settings;
+    if (!client.opened) {
+      const given = client.parametersOf(context);
+      const handshake = handshakeOf(client.message, this.host.platform, given, connectionHeaders);
+      client.opened = { handshake, connection: new Connection(this.judge, handshake) };
+    }
+    operation = new SocketOperation(client, client.opened, this.judge, recheckInterval);
+    operation.attach(context);
+    this.operations.set(context, operation);
+    return operation;
+  }
+
+  /** The visit of the nearest field that was checked: the fields of one query can differ in firewall. */
+  private visitAt(call: readonly unknown[]): Visit | undefined {
+    const { context, info } = partsOf(call);
+    let verdict = call.length === 3 ? this.verdicts.get(call[0] as object) : undefined;
+    for (let path = info?.path; path && !verdict; path = path.prev) {
+      verdict = this.verdicts.get(path);
+    }
+    // Each event of a subscription is a new result, whose root is not checked again.
+    return (verdict ?? this.operations.get(context))?.visit;
+  }
+
+  private toGraphQL(error: HttpException, call: readonly unknown[]): GraphQLError {
+    if (error instanceof Refusal) return error.toGraphQL();
+    const visit = this.visitAt(call);
+    const answer = this.judge.translate(error, visit);
+    visit?.explain({ status: answer.getStatus() });
+    return new Refusal(answer).toGraphQL();
+  }
+
+  private hooks(): FieldHooks {
+    const { securityContext } = this;
+    return {
+      around: (call, work) => {
+        if (!securityContext.enabled) return work();
+        const carrier = Visit.carry({}, () => this.visitAt(call));
+        return securityContext.run(carrier, work);
+      },
+      failed: (call, error) =>
+        error instanceof AuthenticationException || error instanceof AccessDeniedException
+          ? this.toGraphQL(error, call)
+          : error,
+      ended: (call) => this.operations.get(partsOf(call).context)?.end(),
+    };
+  }
+}
+
+function fault(message: string): Refusal {
+  return new Refusal(serverError(new Error(message)));
+}

@@ -1,0 +1,79 @@
+import type { ExecutionContext } from '@nestjs/common';
+import type { FirewallContext } from '../../firewall/firewall-context.js';
+import { policyFor, type PolicySource } from '../../firewall/routes/policies.js';
+import type { Judge, Verdict } from '../../firewall/transports/judge.js';
+import { Visit } from '../../firewall/visit.js';
+import type { Exchange } from '../../http/exchange.js';
+import { SocketExchange } from '../../http/socket-exchange.js';
+import type { SocketClient } from './client.js';
+
+/** One query, mutation or subscription on a socket. Its fields share one authentication. */
+export class SocketOperation {
+  /** That of the first root field that is in a firewall. */
+  visit: Visit | undefined;
+  private readonly firsts = new Map<FirewallContext | undefined, Promise<Verdict>>();
+  private readonly latest = new Map<Visit, { exchange: Exchange; at: number }>();
+  private release?: () => void;
+  private ended = false;
+
+  constructor(
+    private readonly client: SocketClient,
+    private readonly opened: NonNullable<SocketClient['opened']>,
+    private readonly judge: Judge,
+    private readonly interval: number,
+  ) {}
+
+  /** Makes `context.req` this operation's own, with the user on it as over HTTP. */
+  attach(context: { req?: unknown }): void {
+    const { req } = context;
+    const shared = typeof req === 'object' && req !== null ? req : this.opened.handshake;
+    const user = { get: () => this.visit?.login?.user, enumerable: true };
+    context.req = Visit.carry(Object.create(shared, { user }) as object, () => this.visit);
+  }
+
+  async verdict(source: PolicySource, context: ExecutionContext): Promise<Verdict> {
+    const { connection, handshake } = this.opened;
+    const policy = policyFor(source, new SocketExchange(handshake, 'message'));
+    const first = this.firsts.get(policy.firewall);
+    if (!first) {
+      const pending = connection.admit(source, context);
+      this.firsts.set(policy.firewall, pending);
+      const verdict = await pending;
+      const { visit } = verdict;
+      if (visit) this.latest.set(visit, { exchange: visit.exchange, at: Date.now() });
+      this.visit ??= visit;
+      return verdict;
+    }
+    const { visit, refusal } = await first;
+    // A 401 in spite of a login may mean that the socket has changed hands: the connection knows.
+    if (!visit || (visit.login && refusal?.getStatus() === 401)) {
+      return connection.admit(source, context);
+    }
+    return this.judge.verdict(this.exchangeFor(visit), policy, context);
+  }
+
+  /** Closes the socket once its client could no longer start this subscription. */
+  watch(source: PolicySource, context: ExecutionContext): void {
+    if (this.ended) return;
+    const close = ({ refusal }: Verdict): void => this.client.close(refusal!.getStatus());
+    this.release?.();
+    this.release = this.client.hold(
+      this.opened.connection.watch(source, this.interval, close, context),
+    );
+  }
+
+  end(): void {
+    this.ended = true;
+    this.release?.();
+  }
+
+  /** A subscription lasts, and the fields of its events must not be judged by an old login. */
+  private exchangeFor(visit: Visit): Exchange {
+    const latest = this.latest.get(visit)!;
+    if (visit.login && Date.now() - latest.at >= this.interval) {
+      latest.exchange = new SocketExchange({ ...this.opened.handshake }, 'recheck');
+      latest.at = Date.now();
+    }
+    return latest.exchange;
+  }
+}
