@@ -71,7 +71,8 @@ export class Connection {
 
   /**
    * A socket that began as a user's may be in that user's rooms. So it cannot go on as someone
-   * else's or as nobody's, even where no login is needed.
+   * else's or as nobody's, even where no login is needed. Nor can nobody's become a user's: the
+   * app's hooks are asked at the handshake only, and may have refused that login.
    */
   private holdOwner(verdict: Verdict): Verdict {
     const { visit } = verdict;
@@ -81,7 +82,9 @@ export class Connection {
     const owner = key ? JSON.stringify([login.source?.name, key.id ?? key.username]) : null;
     if (identified && !this.owners.has(firewall)) this.owners.set(firewall, owner);
     const first = this.owners.get(firewall);
-    if (verdict.refusal || !first || first === owner) return verdict;
-    return { visit, refusal: new AuthenticationException('Unauthorized') };
+    if (first === undefined || first === owner) return verdict;
+    visit.login = undefined;
+    const refusal = verdict.refusal && !login ? verdict.refusal : undefined;
+    return { visit, refusal: refusal ?? new AuthenticationException('Unauthorized') };
   }
 }
