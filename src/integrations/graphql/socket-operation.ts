@@ -44,11 +44,8 @@ export class SocketOperation {
       this.visit ??= visit;
       return verdict;
     }
-    const { visit, refusal } = await first;
-    // A 401 in spite of a login may mean that the socket has changed hands: the connection knows.
-    if (!visit || (visit.login && refusal?.getStatus() === 401)) {
-      return connection.admit(source, context);
-    }
+    const { visit } = await first;
+    if (!visit) return connection.admit(source, context);
     return this.judge.verdict(this.exchangeFor(visit), policy, context);
   }
 
