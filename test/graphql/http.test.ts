@@ -104,6 +104,13 @@ describe.each(STACKS)('GraphQL over HTTP: %s', (stack) => {
     expect([codes[0], codes.at(-1)]).toEqual(['UNAUTHENTICATED', 'TOO_MANY_REQUESTS']);
   });
 
+  it('does not resolve a subscription that is sent as a plain request', async () => {
+    const { http } = await start(stack);
+    expect(Object.values(await ask(http, 'subscription { audited { id } }'))).toEqual([
+      'BAD_REQUEST',
+    ]);
+  });
+
   it('logs in and out from a mutation', async () => {
     const browser = (await start(stack)).browser();
     expect(await ask(browser, 'mutation { login }')).toEqual({ login: 'in' });

@@ -197,8 +197,11 @@ describe.each(STACKS)('graphql-ws: %s', (stack) => {
     const { stop } = socket.subscribe(`subscription { ${name} { id } }`);
     await until(() => accounts.loads > 2);
     if (when === 'it ends') stop();
-    else if (when === 'the app closes') await app.app.close();
-    else socket.client.terminate();
+    else if (when === 'its socket closes') socket.client.terminate();
+    else {
+      await app.app.close();
+      app.app.close = async () => undefined; // Some drivers cannot be stopped twice.
+    }
     await pause(150);
     const { loads } = accounts;
     await pause(150);

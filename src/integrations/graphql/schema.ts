@@ -1,4 +1,10 @@
-import { type GraphQLFieldResolver, type GraphQLSchema, isObjectType } from 'graphql';
+import {
+  GraphQLError,
+  type GraphQLField,
+  type GraphQLFieldResolver,
+  type GraphQLSchema,
+  isObjectType,
+} from 'graphql';
 
 type Resolve = GraphQLFieldResolver<unknown, unknown>;
 
@@ -67,11 +73,30 @@ function isStream(value: unknown): value is AsyncIterable<unknown> {
   return typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
 }
 
+/**
+ * A subscription that is sent as a plain request is executed like a query: its `resolve` runs, but
+ * not its `subscribe`, where the guards are. @nestjs/graphql 13 lets that through.
+ */
+function requireSubscribing(field: GraphQLField<unknown, unknown>): void {
+  const { subscribe, resolve } = field;
+  if (!subscribe || !resolve) return;
+  const subscribed = new WeakSet<object>();
+  field.subscribe = (...call) => {
+    if (typeof call[2] === 'object' && call[2]) subscribed.add(call[2]);
+    return subscribe(...call);
+  };
+  field.resolve = (...call) => {
+    if (subscribed.has(call[2] as object)) return resolve(...call);
+    throw new GraphQLError('Subscriptions need a socket.', { extensions: { code: 'BAD_REQUEST' } });
+  };
+}
+
 export function hookFields(schema: GraphQLSchema, hooks: FieldHooks): void {
   for (const type of Object.values(schema.getTypeMap())) {
     // The introspection types are shared by every schema of the process.
     if (!isObjectType(type) || type.name.startsWith('__')) continue;
     for (const field of Object.values(type.getFields())) {
+      requireSubscribing(field);
       if (field.resolve) field.resolve = hooked(field.resolve, hooks);
       if (field.subscribe) field.subscribe = hookedStream(field.subscribe, hooks);
     }
