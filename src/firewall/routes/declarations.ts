@@ -78,10 +78,13 @@ export function keyOfHandler(type: Class, handler: { readonly name: string }): s
   return name in type.prototype ? name : undefined;
 }
 
-/** Whether a method has a decorator that demands something. */
+/** Whether this very prototype's method has a decorator that demands something. */
+export function hasOwnMarks(prototype: object, key: Key): boolean {
+  const marks = ownMarks(prototype, key);
+  return marks?.firewall !== undefined || marks?.requirements !== undefined;
+}
+
+/** Whether a method, or one that it overrides, has a decorator that demands something. */
 export function isMarked(type: Class, key: Key): boolean {
-  return lineage(type.prototype as object).some((it) => {
-    const marks = ownMarks(it, key);
-    return marks?.firewall !== undefined || marks?.requirements !== undefined;
-  });
+  return lineage(type.prototype as object).some((it) => hasOwnMarks(it, key));
 }

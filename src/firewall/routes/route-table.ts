@@ -73,7 +73,7 @@ export class RouteTable {
       name,
       handler.httpMethod,
       path,
-      new RouteTemplate([[path]]),
+      handler.template ?? new RouteTemplate([[path]]),
       declared,
       this.policies,
     );

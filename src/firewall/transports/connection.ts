@@ -1,11 +1,18 @@
-import type { ExecutionContext } from '@nestjs/common';
+import { type ExecutionContext, ServiceUnavailableException } from '@nestjs/common';
 import { AuthenticationException } from '../../errors/authentication.exception.js';
 import type { NativeRequest, SocketMoment } from '../../http/exchange.js';
 import { SocketExchange } from '../../http/socket-exchange.js';
 import { keyOf } from '../../users/user-source.js';
 import type { FirewallContext } from '../firewall-context.js';
 import { policyFor, type PolicySource } from '../routes/policies.js';
+import type { Visit } from '../visit.js';
 import type { Judge, Verdict } from './judge.js';
+
+/** Tells one user of a firewall from another; null for nobody. */
+export function ownerOf({ login }: Visit): string | null {
+  const key = login && keyOf(login.user);
+  return key ? JSON.stringify([login.source?.name, key.id ?? key.username]) : null;
+}
 
 /**
  * One socket. Its handshake's credentials are checked afresh for every message, so a logout, a
@@ -78,13 +85,16 @@ export class Connection {
     const { visit } = verdict;
     if (!visit) return verdict;
     const { firewall, login, identified } = visit;
-    const key = login && keyOf(login.user);
-    const owner = key ? JSON.stringify([login.source?.name, key.id ?? key.username]) : null;
+    const owner = ownerOf(visit);
     if (identified && !this.owners.has(firewall)) this.owners.set(firewall, owner);
     const first = this.owners.get(firewall);
     if (first === undefined || first === owner) return verdict;
     visit.login = undefined;
     const refusal = verdict.refusal && !login ? verdict.refusal : undefined;
-    return { visit, refusal: refusal ?? new AuthenticationException('Unauthorized') };
+    // An outage is no logout, and a client that is told so would throw its credentials away.
+    const fallback = identified
+      ? new AuthenticationException('Unauthorized')
+      : new ServiceUnavailableException();
+    return { visit, refusal: refusal ?? fallback };
   }
 }

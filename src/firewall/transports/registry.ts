@@ -1,4 +1,4 @@
-import type { ExecutionContext } from '@nestjs/common';
+import type { ArgumentsHost, ExecutionContext } from '@nestjs/common';
 import type { Transport } from './transport.js';
 
 /** The transports that the app has set up. */
@@ -23,7 +23,7 @@ export class Transports {
 // So the transport that has let a call in is noted under the object that stands for its caller.
 const admitted = new WeakMap<object, Transport>();
 
-function callerOf(context: ExecutionContext): object | undefined {
+function callerOf(context: ArgumentsHost): object | undefined {
   // A resolver's context is its third argument, or its second for a federation reference.
   const args = context.getArgs<unknown[]>();
   const caller = context.getType<string>() === 'graphql' ? args.at(-2) : args[0];
@@ -35,7 +35,7 @@ export function adopt(caller: object, transport: Transport): void {
   admitted.set(caller, transport);
 }
 
-export function transportOf(context: ExecutionContext): Transport | undefined {
+export function transportOf(context: ArgumentsHost): Transport | undefined {
   const caller = callerOf(context);
   return caller && admitted.get(caller);
 }

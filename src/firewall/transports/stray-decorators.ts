@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { MetadataScanner, ModulesContainer } from '@nestjs/core';
 import type { Class } from '../../support/injectable.js';
-import { declarationOf, isMarked } from '../routes/declarations.js';
+import { declarationOf, hasOwnMarks, isMarked } from '../routes/declarations.js';
 import { RouteTable } from '../routes/route-table.js';
 import { AccessMap } from '../routes/rule.js';
 import { Transports } from './registry.js';
@@ -40,6 +40,19 @@ const SOCKETS = KINDS[1]!;
 function demands(type: Class, key?: string): boolean {
   const declared = declarationOf(type, key);
   return declared.requirements.length > 0 || (declared.firewall !== undefined && !declared.public);
+}
+
+/** A plain override is how a subclass drops an inherited handler, and its decorators go with it. */
+function isStray(type: Class, key: string): boolean {
+  if (!isMarked(type, key)) return false;
+  const marks = ['method', ...KINDS.flatMap((it) => it.marks)];
+  for (let at: unknown = type.prototype; at; at = Object.getPrototypeOf(at)) {
+    const method: unknown = Object.getOwnPropertyDescriptor(at, key)?.value;
+    if (typeof method !== 'function') continue;
+    if (at !== type.prototype && marks.some((it) => Reflect.hasMetadata(it, method))) return false;
+    if (hasOwnMarks(at, key)) return true;
+  }
+  return true;
 }
 
 /** Finds what looks protected and is not. */
@@ -81,7 +94,7 @@ export class StrayDecorators {
             );
           else if (kind.type !== 'rpc' && !declarationOf(type, key).public)
             unguarded.set(kind, name);
-        } else if (!kind && !http && !handlers.has(name) && isMarked(type, key!)) {
+        } else if (!kind && !http && !handlers.has(name) && isStray(type, key!)) {
           mistakes.push(
             `${name}: nothing enforces a security decorator here, since it is no handler. Call Security.denyUnlessGranted instead.`,
           );

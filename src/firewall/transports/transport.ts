@@ -1,4 +1,5 @@
 import type { ArgumentsHost, ExecutionContext, HttpException } from '@nestjs/common';
+import type { RouteTemplate } from '../../http/route-template.js';
 import type { Class } from '../../support/injectable.js';
 import type { Declaration } from '../routes/declarations.js';
 import type { Visit } from '../visit.js';
@@ -13,6 +14,8 @@ export interface TransportHandler {
   readonly label: string;
   /** What patterns are matched against, and for which HTTP method. */
   readonly path: string;
+  /** For a `path` of which the client chooses a part. The handshake's `params` fill it in. */
+  readonly template?: RouteTemplate;
   readonly httpMethod: 'GET' | 'POST';
   /** `path` without its global prefix, if it has one. */
   readonly shortPaths?: readonly string[];
