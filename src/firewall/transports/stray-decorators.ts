@@ -75,7 +75,7 @@ export class StrayDecorators {
     for (const { type, controller } of this.classes()) {
       const prototype = type.prototype as Record<string, object>;
       const members = this.scanner.getAllMethodNames(prototype).map((key) => ({
-        key: key as string | undefined,
+        key: key,
         name: `${type.name}.${key}`,
         http: Reflect.hasMetadata('method', prototype[key]!) && controller,
         kind: KINDS.find(({ marks }) =>
@@ -94,7 +94,7 @@ export class StrayDecorators {
             );
           else if (kind.type !== 'rpc' && !declarationOf(type, key).public)
             unguarded.set(kind, name);
-        } else if (!kind && !http && !handlers.has(name) && isStray(type, key!)) {
+        } else if (!kind && !http && !handlers.has(name) && isStray(type, key)) {
           mistakes.push(
             `${name}: nothing enforces a security decorator here, since it is no handler. Call Security.denyUnlessGranted instead.`,
           );

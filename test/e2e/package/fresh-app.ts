@@ -9,6 +9,8 @@ export const ENTRY_POINTS = Object.keys(manifest.exports)
   .filter((path) => path !== './package.json')
   .map((path) => manifest.name + path.slice(1));
 
+const NEST_PACKAGES = ['common', 'core', 'platform-express', 'platform-fastify', 'swagger'];
+
 export interface Flavour {
   nest: number;
   type: 'module' | 'commonjs';
@@ -41,15 +43,22 @@ export async function createApp(directory: string, source: string, flavour: Flav
   write('package.json', { private: true, type });
   await run(directory, [
     ...['npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source],
-    ...['common', 'core', 'platform-express', 'platform-fastify', 'swagger'].map(
+    ...[...NEST_PACKAGES, 'websockets', 'platform-socket.io', 'platform-ws'].map(
       (name) => `@nestjs/${name}@${nest}`,
     ),
     ...['reflect-metadata', 'rxjs', 'typescript', '@types/node'].map(
       (name) => `${name}@${manifest.devDependencies[name]}`,
     ),
-    ...['jose', 'openid-client', 'otpauth'].map(
-      (name) => `${name}@${manifest.devDependencies[name]}`,
-    ),
+    // Their versions run two ahead of Nest's.
+    ...['graphql', 'apollo'].map((name) => `@nestjs/${name}@${nest + 2}`),
+    ...[
+      'jose',
+      'openid-client',
+      'otpauth',
+      'graphql',
+      '@apollo/server',
+      '@as-integrations/express5',
+    ].map((name) => `${name}@${manifest.devDependencies[name]}`),
     '@types/express@5',
   ]);
 
@@ -58,6 +67,7 @@ export async function createApp(directory: string, source: string, flavour: Flav
   });
   write('users.json', { alice: hash.trim() });
 
+  cpSync(new URL('transports-app.cjs', import.meta.url), join(directory, 'transports.cjs'));
   cpSync(new URL('app', import.meta.url), join(directory, 'src'), { recursive: true });
   writeFileSync(
     join(directory, 'src/entry-points.ts'),

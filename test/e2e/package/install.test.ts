@@ -5,6 +5,7 @@ import request from 'supertest';
 import { PLATFORMS } from '../../support/app.js';
 import { basic, HTML, logIn } from '../../support/fixtures.js';
 import { run, serve, type Server } from '../../support/process.js';
+import { closeClients, connect, refused } from '../../websockets/clients.js';
 import { createApp, createBareApp, type Flavour, gitUrl, manifest, pack } from './fresh-app.js';
 
 const INSTALL_TIMEOUT = 600_000;
@@ -39,6 +40,9 @@ it.each([11, 12])(
     expect(optional).toEqual(
       expect.arrayContaining(['jose', 'openid-client', 'otpauth', '@nestjs/swagger', 'pg']),
     );
+    expect(optional).toEqual(
+      expect.arrayContaining(['@nestjs/websockets', '@nestjs/graphql', 'graphql']),
+    );
     expect(optional.filter((it) => existsSync(join(directory, 'node_modules', it)))).toEqual([]);
 
     const server = await serve(directory, ['node', 'main.mjs'], {});
@@ -68,9 +72,36 @@ describe.each(INSTALLS)('from $from, on Nest $nest as $type', ({ from, ...flavou
     expect(compiled).toMatch(/nestjs-firewall\/passport/);
     expect(compiled).toMatch(/nestjs-firewall\/oidc/);
     expect(compiled).toMatch(/nestjs-firewall\/totp/);
+    expect(compiled).toMatch(/nestjs-firewall\/graphql/);
+    expect(compiled).toMatch(/nestjs-firewall\/websockets/);
     expect(compiled.includes('require(')).toBe(flavour.type === 'commonjs');
     await run(directory, ['node', 'dist/entry-points.js']);
   });
+
+  if (flavour.type === 'commonjs') {
+    it.each(['socket.io', 'ws'] as const)(
+      'guards a resolver, and a gateway on %s',
+      async (LIBRARY) => {
+        const server = await serve(directory, ['node', 'transports.cjs'], { LIBRARY });
+        try {
+          const code = 'UNAUTHENTICATED';
+          await expect(connect(LIBRARY, server.url)).rejects.toMatchObject({ code });
+          const client = await connect(LIBRARY, server.url, basic());
+          expect(await client.ask('me')).toEqual(['me', 'alice']);
+          expect(await client.ask('admin')).toEqual(refused('FORBIDDEN'));
+
+          const query = () => request(server.url).post('/graphql').send({ query: '{ me }' });
+          expect((await query()).body.errors[0].extensions.code).toBe(code);
+          await query()
+            .set(basic())
+            .expect(200, { data: { me: 'alice' } });
+        } finally {
+          closeClients();
+          await server.stop();
+        }
+      },
+    );
+  }
 
   it('installs no database client', () => {
     const installed = (name: string) => existsSync(join(directory, 'node_modules', name));

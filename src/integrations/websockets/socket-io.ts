@@ -1,0 +1,136 @@
+import type { EventEmitter } from 'node:events';
+import type { IncomingMessage } from 'node:http';
+import { ownerOf } from '../../firewall/transports/connection.js';
+import type { Class } from '../../support/injectable.js';
+import { digest } from '../../support/secrets.js';
+import type { Admission, Door, Pass } from './doorman.js';
+import type { Address } from './gateways.js';
+import { describe, sendRefusal } from './refusals.js';
+
+interface IoClient {
+  /** Undefined over WebTransport. */
+  readonly request?: IncomingMessage;
+  readonly conn: { readonly remoteAddress?: string };
+}
+
+interface IoSocket extends EventEmitter {
+  /** The secret by which a client recovers this socket's rooms, data and missed packets. */
+  pid?: string;
+  readonly recovered: boolean;
+  disconnect(): unknown;
+}
+
+interface Namespace extends EventEmitter {
+  readonly name: string;
+  readonly server: IoServer;
+  /** Only a dynamic namespace has them. */
+  readonly children?: ReadonlySet<Namespace>;
+  readonly _fns: ((socket: IoSocket, next: (error?: Error) => void) => void)[];
+  _createSocket(client: IoClient, auth: Record<string, unknown>): Promise<IoSocket>;
+}
+
+interface IoServer {
+  readonly sockets: Namespace;
+  path(): string;
+}
+
+/** The namespace that a gateway's server stands for, if it is socket.io's. */
+export function namespaceOf(server: object): Namespace | undefined {
+  return [server, (server as Partial<IoServer>).sockets].find(
+    (it): it is Namespace => it !== undefined && '_createSocket' in it && '_fns' in it,
+  );
+}
+
+function requestOf({ request, conn }: IoClient): IncomingMessage {
+  if (!request) {
+    return { headers: {}, socket: { remoteAddress: conn.remoteAddress } } as IncomingMessage;
+  }
+  if ((request as { _query?: { j?: unknown } })._query?.j === undefined) return request;
+  // Any site can poll by JSONP, with a script tag. That sends no Origin, and without HTTPS no
+  // Sec-Fetch-Site either.
+  const headers = { value: { 'sec-fetch-site': 'cross-site', ...request.headers } };
+  return Object.create(request, { headers }) as IncomingMessage;
+}
+
+/** The end of a recovery id. The whole id is the session's key, so a client cannot change it. */
+function sealOf({ visit }: Pass): string {
+  return visit ? `.${digest(JSON.stringify([visit.firewall.name, ownerOf(visit)]))}` : '';
+}
+
+/** Guards the namespaces of socket.io. */
+export class IoNamespaces {
+  private readonly gateways = new Map<Namespace, Class[]>();
+  private readonly guarded = new WeakSet<Namespace>();
+  private readonly admissions = new WeakMap<IoSocket, Admission>();
+
+  constructor(private readonly door: Door) {}
+
+  add(namespace: Namespace, gateway: Class): Address {
+    const known = this.gateways.get(namespace);
+    this.gateways.set(namespace, [...(known ?? []), gateway]);
+    const { children, server, name } = namespace;
+    if (!children) {
+      this.guard(namespace);
+      return { path: server.path() + name };
+    }
+    for (const child of children) this.guard(child);
+    if (!known) {
+      server.sockets.on('new_namespace', (child: Namespace) => {
+        if (children.has(child)) this.guard(child);
+      });
+    }
+    return { path: `${server.path()}/`, dynamic: true };
+  }
+
+  /**
+   * Middleware alone would be too late: a recovered socket joins its rooms and is sent its missed
+   * packets as it is constructed, and by default skips middleware altogether.
+   */
+  private guard(namespace: Namespace): void {
+    if (this.guarded.has(namespace)) return;
+    this.guarded.add(namespace);
+    const create = namespace._createSocket.bind(namespace);
+
+    namespace._createSocket = async (client, auth) => {
+      const admission = await this.door.check({
+        request: requestOf(client),
+        gateways: this.gatewaysOf(namespace),
+        auth,
+        namespace: namespace.name.slice(1),
+      });
+      const { pid, ...fresh } = auth;
+      const recovers =
+        !admission.refusal && typeof pid === 'string' && pid.endsWith(sealOf(admission));
+      const socket = await create(client, recovers ? auth : fresh);
+      this.admissions.set(socket, admission);
+      if (admission.refusal) return socket;
+      if (socket.pid && !socket.recovered) socket.pid += sealOf(admission);
+      this.door.enter(socket, admission);
+      return socket;
+    };
+
+    namespace._fns.unshift((socket, next) => {
+      const admission = this.admissions.get(socket);
+      if (!admission) return next(new Error('Unauthorized'));
+      if (!admission.refusal) return next();
+      const data = describe(admission.refusal);
+      next(Object.assign(new Error(data.message), { data }));
+    });
+
+    // The first of its two events for a new socket.
+    namespace.prependListener('connect', (socket: IoSocket) => {
+      const stop = (this.admissions.get(socket) as Pass).watch((refusal) => {
+        sendRefusal(socket, refusal);
+        socket.disconnect();
+      });
+      socket.once('disconnect', stop);
+    });
+  }
+
+  /** A namespace with a gateway of its own may also be the child of a dynamic one. */
+  private gatewaysOf(namespace: Namespace): Class[] {
+    return [...this.gateways]
+      .filter(([it]) => it === namespace || it.children?.has(namespace))
+      .flatMap(([, gateways]) => gateways);
+  }
+}

@@ -1,0 +1,31 @@
+import { type DynamicModule, Module, type OnApplicationBootstrap } from '@nestjs/common';
+import { parseSocketSettings } from '../../firewall/transports/socket-settings.js';
+import type { Duration } from '../../support/duration.js';
+import { Doorman, SETTINGS } from './doorman.js';
+import { WebSocketTransport } from './websocket-transport.js';
+
+/** Options of `WebSocketSecurityModule.forRoot`. */
+export interface WebSocketSecurityOptions {
+  /** How often an open socket is checked again. Default: `'30s'`. */
+  recheckInterval?: Duration;
+  /** Headers that socket.io's `auth` may give, besides `authorization`. Default: `['x-api-key']`. */
+  connectionHeaders?: readonly string[];
+}
+
+/** Brings the firewalls to WebSocket gateways. Import it once, beside `SecurityModule`. */
+@Module({ providers: [Doorman, WebSocketTransport] })
+export class WebSocketSecurityModule implements OnApplicationBootstrap {
+  /** For options other than the defaults. */
+  static forRoot(options: WebSocketSecurityOptions = {}): DynamicModule {
+    const useValue = parseSocketSettings(options, 'WebSocketSecurityModule');
+    return { module: WebSocketSecurityModule, providers: [{ provide: SETTINGS, useValue }] };
+  }
+
+  /** @internal */
+  constructor(private readonly transport: WebSocketTransport) {}
+
+  /** Called by Nest. */
+  onApplicationBootstrap(): void {
+    this.transport.start();
+  }
+}

@@ -1,0 +1,149 @@
+import {
+  type ArgumentsHost,
+  type ExecutionContext,
+  type HttpException,
+  Injectable,
+} from '@nestjs/common';
+import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { AuthenticationException } from '../../errors/authentication.exception.js';
+import { SecurityConfigurationError } from '../../errors/security-configuration.error.js';
+import { keyOfHandler } from '../../firewall/routes/declarations.js';
+import { RouteTable } from '../../firewall/routes/route-table.js';
+import { SecurityContext } from '../../firewall/security-context.js';
+import type { Connection } from '../../firewall/transports/connection.js';
+import { Judge } from '../../firewall/transports/judge.js';
+import { adopt, Transports } from '../../firewall/transports/registry.js';
+import type { Transport, TransportHandler } from '../../firewall/transports/transport.js';
+import { Visit } from '../../firewall/visit.js';
+import { PlatformHost } from '../../http/platform-host.js';
+import { type Door, Doorman, type Pass } from './doorman.js';
+import { enhance, findGateways, type Gateway, handlersOf } from './gateways.js';
+import { Messages } from './messages.js';
+import { mistakesOf } from './mistakes.js';
+import { Refusal, sendRefusal } from './refusals.js';
+import { IoNamespaces, namespaceOf } from './socket-io.js';
+import { isWsServer, WsServers } from './ws.js';
+
+/** Brings the firewalls to every gateway, whichever adapter serves it. */
+@Injectable()
+export class WebSocketTransport implements Transport {
+  readonly type = 'ws';
+  private gateways?: readonly Gateway[];
+  private readonly connections = new WeakMap<object, Connection>();
+  private readonly messages: Messages;
+  private readonly namespaces: IoNamespaces;
+  private readonly servers: WsServers;
+
+  constructor(
+    transports: Transports,
+    securityContext: SecurityContext,
+    private readonly app: ApplicationConfig,
+    private readonly modules: ModulesContainer,
+    private readonly host: PlatformHost,
+    private readonly table: RouteTable,
+    private readonly judge: Judge,
+    private readonly doorman: Doorman,
+  ) {
+    if (transports.get(this.type)) {
+      throw new SecurityConfigurationError(
+        'WebSocketSecurityModule is imported twice. Import it once, in the root module.',
+      );
+    }
+    transports.register(this);
+    const door: Door = {
+      check: (arrival) => doorman.check(arrival),
+      enter: (socket, pass) => this.enter(socket, pass),
+    };
+    this.messages = new Messages(securityContext);
+    this.namespaces = new IoNamespaces(door);
+    this.servers = new WsServers(door);
+
+    // Nest binds gateways before it calls any hook of a module. It asks for the adapter first,
+    // and by then every gateway has been constructed.
+    const getIoAdapter = app.getIoAdapter.bind(app);
+    app.getIoAdapter = () => {
+      this.gateways ??= findGateways(modules).map((it) => this.prepare(it));
+      return getIoAdapter();
+    };
+  }
+
+  discover(): TransportHandler[] {
+    // An application context serves no gateways.
+    if (!this.gateways && !this.host.platform) return [];
+    const gateways = this.gateways ?? findGateways(this.modules);
+    const unknown = gateways.find((it) => !it.served);
+    if (unknown) {
+      throw new SecurityConfigurationError(
+        `${unknown.type.name}: its handshakes cannot be guarded, because its server is not one of ` +
+          'socket.io 4.6 or later, or of ws. Use an adapter that is built on one of them.',
+      );
+    }
+    const byType = new Map(gateways.map(({ type, served }) => [type, served!]));
+    return [...byType].flatMap(([type, served]) => handlersOf(type, served));
+  }
+
+  start(): void {
+    const mistakes = mistakesOf(this.gateways ?? [], this.table);
+    if (mistakes.length > 0) throw new SecurityConfigurationError(mistakes.join('\n'));
+    this.doorman.started = true;
+  }
+
+  async admit(context: ExecutionContext): Promise<boolean> {
+    const socket = context.getArgByIndex<object>(0);
+    const type = context.getClass();
+    const key = keyOfHandler(type, context.getHandler());
+    const route = key === undefined ? undefined : this.table.handler(type, key);
+    const connection = this.connections.get(socket);
+    if (!route || !connection) throw new Refusal(new AuthenticationException('Unauthorized'));
+
+    const { visit, refusal } = await connection.admit(route.source('GET'), context);
+    if (refusal) throw new Refusal(refusal);
+    const message = this.messages.current(socket);
+    if (message) message.visit = visit;
+    return true;
+  }
+
+  visitOf(host: ArgumentsHost): Visit | undefined {
+    return this.messages.current(host.getArgByIndex(0))?.visit;
+  }
+
+  refuse(error: HttpException, host: ArgumentsHost): void {
+    const visit = this.visitOf(host) ?? Visit.of(host.getArgByIndex(0));
+    const answer = error instanceof Refusal ? error.answer : this.judge.translate(error, visit);
+    if (!(error instanceof Refusal)) visit?.explain({ status: answer.getStatus() });
+    sendRefusal(host.getArgByIndex(0), answer, host.switchToWs().getPattern());
+  }
+
+  /** `afterInit` is given the gateway's own server, before any client can reach that. */
+  private prepare(gateway: Gateway): Gateway {
+    const { type, instance } = gateway;
+    enhance(type);
+    const own = instance.afterInit?.bind(instance);
+    const value: typeof own = (server, ...rest) => {
+      this.serve(gateway, server);
+      return own?.(server, ...rest);
+    };
+    Object.defineProperty(instance, 'afterInit', { value, configurable: true, writable: true });
+    return gateway;
+  }
+
+  private serve(gateway: Gateway, server: object): void {
+    this.messages.follow(this.app.getIoAdapter());
+    const namespace = namespaceOf(server);
+    if (namespace) {
+      gateway.served = { ...this.namespaces.add(namespace, gateway.type), server: namespace };
+    } else if (isWsServer(server)) {
+      gateway.served = { ...this.servers.add(server, gateway.type), server };
+    }
+  }
+
+  private enter(socket: object, { connection, visit }: Pass): void {
+    this.connections.set(socket, connection);
+    adopt(socket, this);
+    Visit.carry(socket, () => {
+      const message = this.messages.current(socket);
+      return message ? message.visit : visit;
+    });
+    if (visit) Object.assign(socket, { user: visit.login?.user });
+  }
+}

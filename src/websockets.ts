@@ -1,0 +1,4 @@
+export {
+  WebSocketSecurityModule,
+  type WebSocketSecurityOptions,
+} from './integrations/websockets/websocket-security.module.js';
