@@ -14,6 +14,14 @@ interface Kind {
   readonly mend: string;
 }
 
+interface Member {
+  /** Undefined for a gateway's handshake. */
+  readonly key: string | undefined;
+  readonly name: string;
+  readonly http: boolean;
+  readonly kind: Kind | undefined;
+}
+
 const KINDS: readonly Kind[] = [
   {
     type: 'graphql',
@@ -74,7 +82,7 @@ export class StrayDecorators {
     const handlers = new Set(this.table.all().map(({ route }) => route.name));
     for (const { type, controller } of this.classes()) {
       const prototype = type.prototype as Record<string, object>;
-      const members = this.scanner.getAllMethodNames(prototype).map((key) => ({
+      const members = this.scanner.getAllMethodNames(prototype).map((key): Member => ({
         key: key,
         name: `${type.name}.${key}`,
         http: Reflect.hasMetadata('method', prototype[key]!) && controller,
@@ -94,7 +102,7 @@ export class StrayDecorators {
             );
           else if (kind.type !== 'rpc' && !declarationOf(type, key).public)
             unguarded.set(kind, name);
-        } else if (!kind && !http && !handlers.has(name) && isStray(type, key)) {
+        } else if (!kind && !http && !handlers.has(name) && isStray(type, key!)) {
           mistakes.push(
             `${name}: nothing enforces a security decorator here, since it is no handler. Call Security.denyUnlessGranted instead.`,
           );
