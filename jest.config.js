@@ -7,6 +7,7 @@ export default {
   testMatch: ['**/*.test.ts'],
   // These are slow, or need Chromium or the registry: see the other test:* scripts.
   testPathIgnorePatterns: ['<rootDir>/test/e2e/'],
+  modulePathIgnorePatterns: ['<rootDir>/test/bench/'],
   testTimeout: 30_000,
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['ts-jest', { useESM: true, tsconfig: 'test/tsconfig.json' }] },
