@@ -3,6 +3,7 @@ import {
   AuthenticationException,
   BadCredentialsException,
 } from '../errors/authentication.exception.js';
+import { andThen, type Awaitable, firstOf, recover } from '../support/awaitable.js';
 import { within } from '../support/deadline.js';
 import type { RequestScope } from '../support/injectable.js';
 import { logger } from '../support/log.js';
@@ -29,59 +30,86 @@ export class AuthenticationManager {
   ) {}
 
   /** `typed` says whether someone gave the credentials just now, unlike a key that a program holds. */
-  async authenticate(
+  authenticate(
     claim: Token,
     creator: RegisteredAuthenticator,
     scope: RequestScope,
     typed: boolean,
     onRefusal?: (name: string, error: AuthenticationException) => void,
-  ): Promise<Authentication> {
+  ): Awaitable<Authentication> {
     let creatorsFailure: AuthenticationException | undefined;
     let lastFailure: AuthenticationException | undefined;
-    let token: Token | undefined;
-    try {
-      for (const entry of this.registry.of(this.firewall)) {
-        try {
-          token = await this.offer(claim, entry, scope);
-        } catch (error) {
+    let issued: Token | undefined;
+    const erase = (): void => {
+      claim.eraseCredentials();
+      issued?.eraseCredentials();
+    };
+
+    const ask = (entry: RegisteredAuthenticator): Awaitable<Authentication | undefined> => {
+      const offered = recover(
+        () => this.offer(claim, entry, scope),
+        (error) => {
           if (!(error instanceof AuthenticationException)) throw error;
           if (error instanceof AccountStatusException) throw error;
           onRefusal?.(entry.name, error);
           lastFailure = error;
           if (entry === creator) creatorsFailure = error;
-        }
-        if (!token) continue;
+          return undefined;
+        },
+      );
+      return andThen(offered, (token) => {
+        if (!token) return undefined;
+        issued = token;
         const user = token.user!;
-        await this.checks.check(user, token, scope);
         // A token that stands for an earlier login is as old, and as strong, as that login.
-        const { at, mfa } = Token.assuranceOf(token) ?? { at: typed ? Date.now() : 0 };
-        return { token, user, source: entry.source, mechanism: creator.name, at, mfa };
-      }
-    } finally {
-      claim.eraseCredentials();
-      token?.eraseCredentials();
-    }
-    throw creatorsFailure ?? lastFailure ?? this.unsupported(creator);
+        const earlier = Token.assuranceOf(token);
+        const at = earlier?.at ?? (typed ? Date.now() : 0);
+        const login = {
+          token,
+          user,
+          source: entry.source,
+          mechanism: creator.name,
+          at,
+          mfa: earlier?.mfa,
+        };
+        return andThen(this.checks.check(user, token, scope), () => login);
+      });
+    };
+
+    const outcome = recover(
+      () => firstOf(this.registry.of(this.firewall), ask),
+      (error) => {
+        erase();
+        throw error;
+      },
+    );
+    return andThen(outcome, (login) => {
+      erase();
+      if (!login) throw creatorsFailure ?? lastFailure ?? this.unsupported(creator);
+      return login;
+    });
   }
 
-  private async offer(
+  private offer(
     claim: Token,
     { name, resolve, source }: RegisteredAuthenticator,
     scope: RequestScope,
-  ): Promise<Token | undefined> {
-    const authenticator = await resolve(scope);
-    const supported: unknown = authenticator.supportsToken(claim, this.firewall);
-    if (!supported) return undefined;
-    if (supported instanceof Promise) {
-      supported.catch(() => undefined);
-      throw new TypeError(`${name}: supportsToken must not be async.`);
-    }
-    const users = source ? await source.resolve(scope) : NO_PROVIDER;
-    const token: unknown = await within(
-      this.timeout,
-      name,
-      authenticator.authenticateToken(claim, users, this.firewall),
-    );
+  ): Awaitable<Token | undefined> {
+    return andThen(resolve(scope), (authenticator) => {
+      const supported: unknown = authenticator.supportsToken(claim, this.firewall);
+      if (!supported) return undefined;
+      if (supported instanceof Promise) {
+        supported.catch(() => undefined);
+        throw new TypeError(`${name}: supportsToken must not be async.`);
+      }
+      const result = andThen(source ? source.resolve(scope) : NO_PROVIDER, (users) =>
+        within(this.timeout, name, authenticator.authenticateToken(claim, users, this.firewall)),
+      );
+      return andThen(result, (token) => this.vet(token, name));
+    });
+  }
+
+  private vet(token: unknown, name: string): Token {
     if (!(token instanceof Token) || !token.authenticated) {
       logger.warn(
         `${name}: authenticateToken gave no authenticated token, which counts as a refusal. ` +

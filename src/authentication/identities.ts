@@ -1,4 +1,5 @@
 import { AuthenticationException } from '../errors/authentication.exception.js';
+import { andThen, type Awaitable, recover } from '../support/awaitable.js';
 import type { RequestScope } from '../support/injectable.js';
 import { logger } from '../support/log.js';
 import { digest } from '../support/secrets.js';
@@ -36,6 +37,12 @@ function sameRoles(a: readonly string[], b: readonly string[]): boolean {
   return a.every((role) => b.includes(role)) && b.every((role) => a.includes(role));
 }
 
+/** What would refuse a login, from the provider or from the checks, also ends one. */
+function whyEnded(error: unknown): string {
+  if (error instanceof AuthenticationException) return error.message;
+  throw error;
+}
+
 /** Turns one firewall's logins into something to store, and back while they still hold. */
 export class Identities {
   constructor(
@@ -71,30 +78,36 @@ export class Identities {
   }
 
   /** The login with its user refreshed, or why it has ended. A provider's failure is thrown. */
-  async restore(
+  restore(
     identity: Identity,
     secret: string,
     scope?: RequestScope,
-  ): Promise<Authentication | string> {
-    try {
-      const login = await this.reload(identity, secret, scope);
-      if (typeof login !== 'string') await this.checks.check(login.user, login.token, scope);
-      return login;
-    } catch (error) {
-      // What would refuse a login, from the provider or from the checks, also ends one.
-      if (error instanceof AuthenticationException) return error.message;
-      throw error;
-    }
+  ): Awaitable<Authentication | string> {
+    const checked = (login: Authentication | string): Awaitable<Authentication | string> =>
+      typeof login === 'string'
+        ? login
+        : andThen(this.checks.check(login.user, login.token, scope), () => login);
+    return recover(() => andThen(this.reload(identity, secret, scope), checked), whyEnded);
   }
 
   /** Like `restore`, without the account checks. */
-  async reload(
+  reload(
     identity: Identity,
     secret: string,
     scope?: RequestScope,
-  ): Promise<Authentication | string> {
+  ): Awaitable<Authentication | string> {
     const source = this.sources.get(identity.provider);
-    const user = await source?.refresh(identity, scope);
+    return andThen(source?.refresh(identity, scope), (user) =>
+      this.rebuild(identity, secret, source, user),
+    );
+  }
+
+  private rebuild(
+    identity: Identity,
+    secret: string,
+    source: UserSource | undefined,
+    user: SecurityUser | undefined,
+  ): Authentication | string {
     if (!user) return 'the user no longer exists';
     if (sealOf(user, secret) !== identity.seal) {
       if (user.password === undefined) {
@@ -109,8 +122,9 @@ export class Identities {
 
     const Kind = identity.preAuthenticated ? PreAuthenticatedToken : UsernamePasswordToken;
     const token = new Kind(user, null, this.firewall, identity.granted ?? user.roles);
-    if (identity.attributes) token.attributes = identity.attributes;
-    token.scopes = identity.scopes ?? null;
+    // Copies, since other requests may share the identity.
+    if (identity.attributes) token.attributes = structuredClone(identity.attributes);
+    if (identity.scopes) token.scopes = [...identity.scopes];
     return {
       token,
       user,

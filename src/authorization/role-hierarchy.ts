@@ -5,10 +5,13 @@ import { SCOPE_PREFIX } from './scopes.js';
 export class RoleHierarchy {
   private readonly included = new Map<string, ReadonlySet<string>>();
   private readonly reserved: ReadonlySet<string>;
+  /** Whether any role includes a scope. */
+  readonly reservesScopes: boolean;
 
   constructor(private readonly direct: ReadonlyMap<string, readonly string[]>) {
     for (const role of direct.keys()) this.expand(role, []);
     this.reserved = this.reachable([...direct.keys()].filter((it) => !it.startsWith(SCOPE_PREFIX)));
+    this.reservesScopes = [...this.reserved].some((it) => it.startsWith(SCOPE_PREFIX));
   }
 
   grants(held: readonly string[], role: string): boolean {

@@ -47,7 +47,7 @@ export class MechanismInstaller {
       logins: new MechanismLogins(firewall.name, name, source, firewall.identities, this.records),
       inject: (reference, methods) => injectables.resolver(reference, methods, place),
       injectCallback: (reference, method) => injectables.callback(reference, method, place),
-      findUser: async (owner, request) =>
+      findUser: (owner, request) =>
         source
           ?.member(owner.provider)
           ?.refresh({ username: owner.username, id: owner.id, roles: [] }, request),

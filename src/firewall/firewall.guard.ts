@@ -2,6 +2,7 @@ import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/com
 import type { Exchange, NativeRequest } from '../http/exchange.js';
 import { exchangeOf, link } from '../http/exchanges.js';
 import { PlatformHost } from '../http/platform-host.js';
+import type { Awaitable } from '../support/awaitable.js';
 import { Pipeline } from './pipeline.js';
 import { policyFor } from './routes/policies.js';
 import { OPEN, type Policy } from './routes/policy.js';
@@ -45,20 +46,21 @@ export class FirewallGuard implements CanActivate {
     if (source === OPEN) return true;
 
     const exchange = exchangeOf(request);
-    return this.admit(exchange, policyFor(source, exchange), context);
-  }
-
-  private async admit(
-    exchange: Exchange,
-    policy: Policy,
-    context: ExecutionContext,
-  ): Promise<boolean> {
+    const policy = policyFor(source, exchange);
     carryOver(exchange, policy);
-    const answer = await this.pipeline.enforce(exchange, policy, context);
-    if (!answer) return true;
-    await exchange.send(answer);
-    // False or a throw would run the app's exception filters on a request that has its answer.
-    // Nothing holds on to this promise, so it is collected with the request.
-    return new Promise<never>(() => undefined);
+    const outcome = this.pipeline.enforce(exchange, policy, context);
+    return outcome === undefined || conclude(exchange, outcome);
   }
+}
+
+async function conclude(
+  exchange: Exchange,
+  outcome: Awaitable<Response | undefined>,
+): Promise<boolean> {
+  const answer = await outcome;
+  if (!answer) return true;
+  await exchange.send(answer);
+  // False or a throw would run the app's exception filters on a request that has its answer.
+  // Nothing holds on to this promise, so it is collected with the request.
+  return new Promise<never>(() => undefined);
 }

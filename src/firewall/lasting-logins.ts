@@ -1,5 +1,6 @@
 import type { Token } from '../authentication/token.js';
 import type { SecurityRequest } from '../http/security-request.js';
+import type { Awaitable } from '../support/awaitable.js';
 
 /** For a mechanism that issues tokens of its own: ways to make a login outlast its request. */
 export interface LastingLogins {
@@ -13,7 +14,7 @@ export interface LastingLogins {
    * For `authenticateToken`: the saved login's token, with its user refreshed. It throws
    * `BadCredentialsException` if the user is gone or the password has changed. It trusts `saved`.
    */
-  restore(saved: object, secret: string, request: SecurityRequest): Promise<Token>;
+  restore(saved: object, secret: string, request: SecurityRequest): Awaitable<Token>;
 
   /** Rotating tokens, which `Sessions.revokeAll` ends. Both times are in milliseconds. */
   refreshTokens(options: { lifetime: number; grace: number }): RefreshTokens;

@@ -8,6 +8,7 @@ import type { SecurityRequest } from '../http/security-request.js';
 import type { LoginRecords } from '../session/login-records.js';
 import { Tickets } from '../session/tickets.js';
 import { TokenFamilies } from '../session/token-families.js';
+import { andThen, type Awaitable } from '../support/awaitable.js';
 import { areUsable } from '../users/credential-limits.js';
 import type { UserSource } from '../users/user-source.js';
 import type { LastingLogins, LoginTickets, RefreshTokens, SavedLogin } from './lasting-logins.js';
@@ -36,19 +37,21 @@ export class MechanismLogins implements LastingLogins {
     return { v: FORMAT, ...(await this.identities.capture(loginOf(request), secret, request)) };
   }
 
-  async restore(saved: object, secret: string, request: SecurityRequest): Promise<Token> {
+  restore(saved: object, secret: string, request: SecurityRequest): Awaitable<Token> {
     const identity = saved as Identity & { v: unknown };
     const ours =
       identity?.v === FORMAT &&
       identity.firewall === this.firewall &&
       this.source?.member(identity.provider);
-    const login = ours
-      ? await this.identities.reload(identity, secret, request)
+    const reloaded = ours
+      ? this.identities.reload(identity, secret, request)
       : 'it is of another firewall, provider or format';
-    if (typeof login === 'string')
-      throw new BadCredentialsException(undefined, 0, { cause: login });
-    Token.assure(login.token, login);
-    return login.token;
+    return andThen(reloaded, (login) => {
+      if (typeof login === 'string')
+        throw new BadCredentialsException(undefined, 0, { cause: login });
+      Token.assure(login.token, login);
+      return login.token;
+    });
   }
 
   refreshTokens(options: { lifetime: number; grace: number }): RefreshTokens {

@@ -61,7 +61,7 @@ export interface MechanismContext {
   /** Like `inject`, where a plain function may stand for an object with that one method. */
   injectCallback<T>(reference: Injected<T> | T[keyof T], method: keyof T & string): Resolver<T>;
   /** The user whom a stored record names, if the mechanism's provider still holds that account. */
-  findUser(owner: Owner, request: SecurityRequest): Promise<SecurityUser | undefined>;
+  findUser(owner: Owner, request: SecurityRequest): Awaitable<SecurityUser | undefined>;
   readonly logins: LastingLogins;
   /** For an endpoint: authenticates, runs the hooks, and answers as `MechanismParts.login` says. */
   login(request: SecurityRequest, attempt: LoginAttempt): Promise<Response>;

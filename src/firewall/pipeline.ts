@@ -2,6 +2,7 @@ import { type ExecutionContext, Injectable } from '@nestjs/common';
 import { UnavailableError } from '../errors/unavailable.error.js';
 import type { Exchange } from '../http/exchange.js';
 import { failure } from '../http/responses.js';
+import { andThen, type Awaitable, recover } from '../support/awaitable.js';
 import { logger } from '../support/log.js';
 import { Reporter } from './reporter.js';
 import { isUnconditional, type Policy } from './routes/policy.js';
@@ -21,11 +22,11 @@ export class Pipeline {
   ) {}
 
   /** A response ends the request; undefined lets it through to its handler. */
-  async enforce(
+  enforce(
     exchange: Exchange,
     policy: Policy,
     context?: ExecutionContext,
-  ): Promise<Response | undefined> {
+  ): Awaitable<Response | undefined> {
     const { firewall, refusal } = policy;
     if (refusal) {
       const answer = failure(refusal.status, refusal.message);
@@ -33,28 +34,22 @@ export class Pipeline {
     }
     if (!firewall) return undefined;
     const visit = Visit.enter(exchange, firewall);
-    try {
-      const answer = await this.steps(visit, policy, context);
-      return answer && visit.explain(answer);
-    } catch (error) {
-      if (error instanceof SubjectAnswer) throw error.answer;
-      if (error instanceof UnavailableError && !visit.identified && isUnconditional(policy)) {
-        // This route does not need to know who is asking, so it outlives the store.
-        logger.error(error.reason);
-        visit.login = undefined;
-        return undefined;
-      }
-      throw serverError(error);
-    }
+    const outcome = recover(
+      () =>
+        andThen(
+          visit.identified ? undefined : identify(visit, policy.public),
+          (answer) => answer ?? this.decide(visit, policy, context),
+        ),
+      (error) => fault(visit, policy, error),
+    );
+    return andThen(outcome, (answer) => answer && visit.explain(answer));
   }
 
-  private async steps(
+  private decide(
     visit: Visit,
     policy: Policy,
     context?: ExecutionContext,
-  ): Promise<Response | undefined> {
-    const answer = visit.identified ? undefined : await identify(visit, policy.public);
-    if (answer) return answer;
+  ): Awaitable<Response | undefined> {
     visit.identified = true;
     if (!visit.login && !policy.public) {
       visit.notes?.push(
@@ -64,7 +59,19 @@ export class Pipeline {
       return askToLogIn(visit);
     }
     visit.demanded ||= !policy.public;
-    const denial = await this.access.denial(visit, policy, context);
-    return denial && deny(visit, denial);
+    return andThen(
+      this.access.denial(visit, policy, context),
+      (denial) => denial && deny(visit, denial),
+    );
   }
+}
+
+function fault(visit: Visit, policy: Policy, error: unknown): undefined {
+  if (error instanceof SubjectAnswer) throw error.answer;
+  if (!(error instanceof UnavailableError) || visit.identified || !isUnconditional(policy))
+    throw serverError(error);
+  // This route does not need to know who is asking, so it outlives the store.
+  logger.error(error.reason);
+  visit.login = undefined;
+  return undefined;
 }

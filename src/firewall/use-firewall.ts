@@ -68,7 +68,7 @@ export class FirewallGate implements Gate {
     );
   }
 
-  check(exchange: Exchange): Promise<Response | undefined> {
+  async check(exchange: Exchange): Promise<Response | undefined> {
     return this.pipeline.enforce(exchange, this.policyOf(exchange));
   }
 

@@ -12,7 +12,7 @@ export class LoginRecords {
   readonly tickets: Records<TicketRecord>;
 
   constructor(store: GuardedStore) {
-    this.sessions = new Records(store, 'session', 1);
+    this.sessions = new Records(store, 'session', 1, { hot: true });
     this.families = new Records(store, 'family', 1);
     this.tickets = new Records(store, 'ticket', 1);
   }

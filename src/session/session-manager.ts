@@ -1,7 +1,8 @@
 import type { Authentication } from '../authentication/authentication.js';
-import type { Identities } from '../authentication/identities.js';
+import type { Identities, Identity } from '../authentication/identities.js';
 import type { CookieSpec, Exchange } from '../http/exchange.js';
 import type { Stored } from '../store/records.js';
+import { andThen, type Awaitable } from '../support/awaitable.js';
 import { digest, isSecret, randomSecret } from '../support/secrets.js';
 import { ownerKeys } from '../users/user-directory.js';
 import type { LoginRecords } from './login-records.js';
@@ -72,21 +73,23 @@ export class SessionManager {
    * The request's login, or why its session has ended. A dead session's cookie is left in the
    * browser: clearing it could wipe out one that a parallel login has just set.
    */
-  async resume(exchange: Exchange): Promise<Authentication | string | undefined> {
+  resume(exchange: Exchange): Awaitable<Authentication | string | undefined> {
     const secret = exchange.readCookie(this.cookie);
     if (!isSecret(secret)) return undefined;
-    const stored = await this.records.sessions.get(digest(secret));
-    if (stored?.data.firewall !== this.firewall) return 'it is unknown or has expired';
-
-    const now = Date.now();
-    const login =
-      this.timeLeft(stored.data, now) > 0
-        ? await this.restore(stored.data, secret, exchange)
-        : 'it has expired';
-    if (typeof login === 'string') await this.records.sessions.delete(stored.id);
-    else if (now - stored.data.seen >= this.touchEvery && exchange.socket !== 'recheck')
-      await this.touch(stored, now);
-    return login;
+    return andThen(this.records.sessions.get(digest(secret)), (stored) => {
+      if (stored?.data.firewall !== this.firewall) return 'it is unknown or has expired';
+      const now = Date.now();
+      const restored =
+        this.timeLeft(stored.data, now) > 0
+          ? this.restore(stored.data, secret, exchange)
+          : 'it has expired';
+      return andThen(restored, (login): Awaitable<Authentication | string> => {
+        if (typeof login === 'string')
+          return this.records.sessions.delete(stored.id).then(() => login);
+        const due = now - stored.data.seen >= this.touchEvery && exchange.socket !== 'recheck';
+        return due ? this.touch(stored, now).then(() => login) : login;
+      });
+    });
   }
 
   /** Gives the name of the user whose session it ended, if there was one. */
@@ -122,20 +125,33 @@ export class SessionManager {
     return record;
   }
 
-  private async restore(
+  private restore(
     record: SessionRecord,
     secret: string,
     exchange: Exchange,
-  ): Promise<Authentication | string> {
+  ): Awaitable<Authentication | string> {
     const { family, remembered, actingAs } = record;
-    const own = await this.identities.restore(record, secret, exchange);
-    if (typeof own === 'string') return own;
-    const login = family === undefined ? own : { ...own, family, remembered };
-    if (!actingAs) return login;
+    return andThen(this.identities.restore(record, secret, exchange), (own) => {
+      if (typeof own === 'string') return own;
+      const login = family === undefined ? own : { ...own, family, remembered };
+      return actingAs ? this.impersonation(login, actingAs, secret, exchange) : login;
+    });
+  }
+
+  private async impersonation(
+    login: Authentication,
+    actingAs: Identity,
+    secret: string,
+    exchange: Exchange,
+  ): Promise<Authentication | string> {
     const target = await this.identities.restore(actingAs, secret, exchange);
     if (typeof target === 'string') return `for the impersonated user, ${target}`;
     return (
-      (await this.objection(login, target, exchange)) ?? { ...target, family, impersonator: login }
+      (await this.objection(login, target, exchange)) ?? {
+        ...target,
+        family: login.family,
+        impersonator: login,
+      }
     );
   }
 

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { setTimeout } from 'node:timers/promises';
 import { UnavailableError } from '../errors/unavailable.error.js';
 import { andThen, type Awaitable } from '../support/awaitable.js';
@@ -15,16 +16,36 @@ const MAX_ROUNDS = 50;
 
 /** One kind of record, as JSON with its format version in `v`. */
 export class Records<T extends object> {
+  private readonly parsed: LRUCache<string, Stored<T>> | undefined;
+
+  /**
+   * For a kind that is read at every request, `hot` saves parsing a record again. The store is still
+   * asked each time, and its text compared. Readers then share the data, and must not change it.
+   */
   constructor(
     private readonly store: SecurityStore,
     private readonly kind: string,
     private readonly version: number,
-  ) {}
+    { hot = false } = {},
+  ) {
+    this.parsed = hot
+      ? new LRUCache({
+          max: 10_000,
+          maxSize: 4_000_000,
+          sizeCalculation: ({ text }) => text.length,
+        })
+      : undefined;
+  }
 
   get(id: string): Awaitable<Stored<T> | undefined> {
-    return andThen(this.store.get(this.kind, id), (text) =>
-      typeof text === 'string' ? this.read(id, text) : undefined,
-    );
+    return andThen(this.store.get(this.kind, id), (text) => {
+      if (typeof text !== 'string') return undefined;
+      const known = this.parsed?.get(id);
+      if (known?.text === text) return known;
+      const stored = this.read(id, text);
+      this.parsed?.set(id, stored);
+      return stored;
+    });
   }
 
   async add(id: string, data: T, options: RecordOptions): Promise<boolean> {

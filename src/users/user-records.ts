@@ -71,11 +71,10 @@ function parseUser(name: string, input: unknown, place: string): () => User {
   // Spelt out, `enabled: undefined` would count as present, and so as disabled.
   const present = Object.fromEntries(Object.entries(details).filter(([, it]) => it !== undefined));
   const nested = Object.values(extras).some((it) => typeof it === 'object' && it !== null);
+  const all = { ...present, ...extras };
+  const plain = Object.values(all).every((it) => it === null) && Object.keys(extras).length === 0;
   return () =>
-    Object.assign(
-      new User(name, password, [...roles], present),
-      nested ? structuredClone(extras) : extras,
-    );
+    new User(name, password, [...roles], plain ? undefined : nested ? structuredClone(all) : all);
 }
 
 function parseExtras(record: Record<string, unknown>, place: string): Record<string, unknown> {

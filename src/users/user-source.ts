@@ -1,4 +1,5 @@
 import { UnsupportedUserException } from '../errors/unsupported-user.exception.js';
+import { andThen, type Awaitable } from '../support/awaitable.js';
 import { within } from '../support/deadline.js';
 import type { Class, RequestScope, Resolver } from '../support/injectable.js';
 import { ChainUserProvider, originOf } from './chain-user-provider.js';
@@ -43,15 +44,18 @@ export class UserSource {
   }
 
   /** The user as they are now; undefined if they are gone, or the name is now someone else's. */
-  async refresh(key: UserKey, scope?: RequestScope): Promise<SecurityUser | undefined> {
+  refresh(key: UserKey, scope?: RequestScope): Awaitable<SecurityUser | undefined> {
     const { username, id, roles } = key;
-    const user = await this.ask(scope, (provider) =>
+    const found = this.ask(scope, (provider) =>
       provider.refreshUser
         ? provider.refreshUser(new User(username, null, [...roles], id === undefined ? {} : { id }))
         : provider.loadUserByUsername(username),
     );
-    const same = id === undefined ? user?.username === username : user?.id?.toString() === `${id}`;
-    return same ? user : undefined;
+    return andThen(found, (user) => {
+      const same =
+        id === undefined ? user?.username === username : user?.id?.toString() === `${id}`;
+      return same ? user : undefined;
+    });
   }
 
   member(name: string): UserSource | undefined {
@@ -71,14 +75,17 @@ export class UserSource {
     return (await this.resolve(scope)).supportsClass?.(user.constructor as Class);
   }
 
-  private async ask(
+  private ask(
     scope: RequestScope | undefined,
     lookup: (provider: UserProvider) => ReturnType<UserProvider['loadUserByUsername']>,
-  ): Promise<SecurityUser | undefined> {
-    const provider = await this.resolve(scope);
-    const user = await orUnknown(() => within(this.timeout, this.label, lookup(provider)));
-    if (user !== undefined) assertUser(user, this.label);
-    return user;
+  ): Awaitable<SecurityUser | undefined> {
+    const found = andThen(this.resolve(scope), (provider) =>
+      orUnknown(() => within(this.timeout, this.label, lookup(provider))),
+    );
+    return andThen(found, (user) => {
+      if (user !== undefined) assertUser(user, this.label);
+      return user;
+    });
   }
 }
 

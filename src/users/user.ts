@@ -11,19 +11,17 @@ export class User implements SecurityUser {
   declare accountExpired?: boolean;
   declare credentialsExpired?: boolean;
   #password: string | null;
-  #salt: string | null;
-  #totpSecret: string | null;
+  #salt: string | null = null;
+  #totpSecret: string | null = null;
 
   constructor(
     public username: string,
     password: string | null = null,
     public roles: string[] = [],
-    { salt = null, totpSecret = null, ...details }: UserDetails = {},
+    details?: UserDetails,
   ) {
     this.#password = password;
-    this.#salt = salt;
-    this.#totpSecret = totpSecret;
-    Object.assign(this, details);
+    if (details) Object.assign(this, details); // Salt and secret go through their setters.
   }
 
   get password(): string | null {
@@ -39,7 +37,7 @@ export class User implements SecurityUser {
   }
 
   set salt(salt: string | null) {
-    this.#salt = salt;
+    this.#salt = salt ?? null;
   }
 
   get totpSecret(): string | null {
@@ -47,6 +45,6 @@ export class User implements SecurityUser {
   }
 
   set totpSecret(secret: string | null) {
-    this.#totpSecret = secret;
+    this.#totpSecret = secret ?? null;
   }
 }

@@ -5,6 +5,7 @@ import {
   BadCredentialsException,
   INVALID_CREDENTIALS,
 } from '../../errors/authentication.exception.js';
+import { andThen, type Awaitable, recover } from '../../support/awaitable.js';
 import { within } from '../../support/deadline.js';
 import { areUsable, MAX_USERNAME_BYTES } from '../../users/credential-limits.js';
 import type { InstalledMechanism } from '../firewall-context.js';
@@ -18,17 +19,15 @@ interface Progress {
 }
 
 /** One mechanism's try: a login, a refusal, or undefined when the request has nothing for it. */
-export async function authenticate(
+export function authenticate(
   visit: Visit,
   mechanism: InstalledMechanism,
   attempt: LoginAttempt,
   perRequest = false,
-): Promise<Authentication | AuthenticationException | undefined> {
+): Awaitable<Authentication | AuthenticationException | undefined> {
   const progress: Progress = { username: attempt.username };
-  try {
-    // Where the name is known the throttle comes first, since `createToken` may check the password.
-    return await throttled(visit, attempt.username, async () => {
-      const claim = await createToken(visit, mechanism, attempt);
+  const check = (): Awaitable<Authentication | undefined> =>
+    andThen(createToken(visit, mechanism, attempt), (claim) => {
       if (!claim) return undefined;
       progress.secret = claim.credentials;
       // Only a password's token is sure to have a name for a name: another may have its key there.
@@ -37,36 +36,52 @@ export async function authenticate(
       progress.username ||= guessed;
       return throttled(visit, guessed, () => verify(visit, mechanism, claim, perRequest));
     });
-  } catch (error) {
-    if (!(error instanceof AuthenticationException)) throw error;
-    (visit.failures ??= new Map()).set(mechanism, error);
-    const reason = reasonOf(error, progress.secret);
-    visit.notes?.push(`${mechanism.name}: ${reason}`);
-    const username = progress.username?.slice(0, MAX_USERNAME_BYTES) ?? null;
-    visit.emit('login_failure', { username, mechanism: mechanism.name, reason });
-    return error;
-  }
+  return recover(
+    // Where the name is known the throttle comes first, since `createToken` may check the password.
+    () => throttled(visit, attempt.username, check),
+    (error) => noteFailure(visit, mechanism, progress, error),
+  );
+}
+
+function noteFailure(
+  visit: Visit,
+  mechanism: InstalledMechanism,
+  progress: Progress,
+  error: unknown,
+): AuthenticationException {
+  if (!(error instanceof AuthenticationException)) throw error;
+  (visit.failures ??= new Map()).set(mechanism, error);
+  const reason = reasonOf(error, progress.secret);
+  visit.notes?.push(`${mechanism.name}: ${reason}`);
+  const username = progress.username?.slice(0, MAX_USERNAME_BYTES) ?? null;
+  visit.emit('login_failure', { username, mechanism: mechanism.name, reason });
+  return error;
 }
 
 function throttled<T>(
   { exchange, firewall }: Visit,
   username: string | undefined,
-  check: () => Promise<T>,
-): Promise<T> {
+  check: () => Awaitable<T>,
+): Awaitable<T> {
   return username && firewall.throttle
-    ? firewall.throttle.attempt(exchange.ip, username, check)
+    ? firewall.throttle.attempt(exchange.ip, username, async () => check())
     : check();
 }
 
-async function createToken(
+function createToken(
   visit: Visit,
   { name }: InstalledMechanism,
   attempt: LoginAttempt,
-): Promise<Token | undefined> {
+): Awaitable<Token | undefined> {
   const { exchange, firewall } = visit;
   exchange.readAmbient = false;
-  const claim: unknown = await within(firewall.timeout, name, attempt.createToken());
-  visit.ambient = exchange.readAmbient;
+  return andThen(within(firewall.timeout, name, attempt.createToken()), (claim) => {
+    visit.ambient = exchange.readAmbient;
+    return vet(visit, name, claim);
+  });
+}
+
+function vet(visit: Visit, name: string, claim: unknown): Token | undefined {
   if (claim === null || claim === undefined) {
     visit.notes?.push(`${name}: no credentials`);
     return undefined;
@@ -82,12 +97,12 @@ async function createToken(
   return claim;
 }
 
-async function verify(
+function verify(
   { exchange, firewall, notes }: Visit,
   mechanism: InstalledMechanism,
   claim: Token,
   perRequest: boolean,
-): Promise<Authentication> {
+): Awaitable<Authentication> {
   const secret = claim.credentials;
   const refused =
     notes &&
@@ -95,15 +110,16 @@ async function verify(
       if (name !== mechanism.name) notes.push(`${name}: ${reasonOf(error, secret)}`);
     });
   const typed = !perRequest || claim instanceof UsernamePasswordToken;
-  const login = await firewall.manager.authenticate(claim, mechanism, exchange, typed, refused);
+  const outcome = firewall.manager.authenticate(claim, mechanism, exchange, typed, refused);
   const step = perRequest && !mechanism.parts.skipSecondFactor ? firewall.secondStep : undefined;
-  if (step && (await step.isRequired(login, exchange))) {
+  if (!step) return outcome;
+  return andThen(outcome, async (login) => {
+    if (!(await step.isRequired(login, exchange))) return login;
     // The same answer as for a wrong password, or this would be a way to test passwords.
     throw new BadCredentialsException(undefined, 0, {
       cause: 'the user has a second factor, which this mechanism cannot ask for',
     });
-  }
-  return login;
+  });
 }
 
 /** A failure's message, for logs. An app's message may quote the credentials. */

@@ -5,6 +5,7 @@ import { type Attribute, leavesOf } from '../../authorization/attribute.js';
 import type { Remedy } from '../../authorization/built-in-voter.js';
 import { isScope, SCOPE_PREFIX } from '../../authorization/scopes.js';
 import { AccessDeniedException } from '../../errors/access-denied.exception.js';
+import { andThen, type Awaitable, firstOf } from '../../support/awaitable.js';
 import type { Policy } from '../routes/policy.js';
 import type { SubjectSource } from '../routes/requirement.js';
 import { Subjects } from '../subjects.js';
@@ -48,29 +49,43 @@ export class AccessCheck {
   ) {}
 
   /** Without a `context` no handler is in sight, and what needs a subject is left to its guard. */
-  async denial(
-    visit: Visit,
-    policy: Policy,
-    context?: ExecutionContext,
-  ): Promise<Denial | undefined> {
-    const token = visit.login?.token ?? anonymousToken(visit.firewall.name);
-    const scope = visit.exchange;
-    for (const { label, attribute, public: open } of policy.rules) {
-      const decision = open ? undefined : await this.decider.decide(attribute, { token, scope });
-      if (decision && !decision.granted) return new Denial(label, attribute, decision);
+  denial(visit: Visit, policy: Policy, context?: ExecutionContext): Awaitable<Denial | undefined> {
+    const byRule = firstOf(policy.rules, ({ label, attribute, public: open }) => {
+      if (!open) return this.demand(visit, label, attribute);
       visit.notes?.push(`${label} asks for ${String(attribute)}: granted`);
-    }
-    let loaded: Map<SubjectSource, unknown> | undefined;
-    for (const { attribute, subject: source } of policy.requirements) {
-      if (source && !context) continue;
-      if (source && !loaded?.has(source)) {
-        (loaded ??= new Map()).set(source, await this.subjects.load(source, visit, context!));
-      }
-      const subject = source && loaded!.get(source);
-      const decision = await this.decider.decide(attribute, { token, subject, scope });
-      if (!decision.granted) return new Denial('@IsGranted', attribute, decision);
-      visit.notes?.push(`@IsGranted asks for ${String(attribute)}: granted`);
-    }
-    return undefined;
+      return undefined;
+    });
+    let loaded: Map<SubjectSource, Promise<unknown>> | undefined;
+    return andThen(
+      byRule,
+      (denial) =>
+        denial ??
+        firstOf(policy.requirements, ({ attribute, subject: source }) => {
+          if (!source) return this.demand(visit, '@IsGranted', attribute);
+          if (!context) return undefined;
+          loaded ??= new Map();
+          if (!loaded.has(source)) loaded.set(source, this.subjects.load(source, visit, context));
+          return loaded
+            .get(source)!
+            .then((subject) => this.demand(visit, '@IsGranted', attribute, subject));
+        }),
+    );
+  }
+
+  private demand(
+    visit: Visit,
+    label: string,
+    attribute: Attribute,
+    subject?: unknown,
+  ): Awaitable<Denial | undefined> {
+    const token = visit.login?.token ?? anonymousToken(visit.firewall.name);
+    return andThen(
+      this.decider.decide(attribute, { token, subject, scope: visit.exchange }),
+      (decision) => {
+        if (!decision.granted) return new Denial(label, attribute, decision);
+        visit.notes?.push(`${label} asks for ${String(attribute)}: granted`);
+        return undefined;
+      },
+    );
   }
 }

@@ -4,7 +4,7 @@ import {
   BadCredentialsException,
   UsernameNotFoundException,
 } from '../../errors/authentication.exception.js';
-import type { Awaitable } from '../../support/awaitable.js';
+import { andThen, type Awaitable, firstOf } from '../../support/awaitable.js';
 import { within } from '../../support/deadline.js';
 import type { InstalledMechanism } from '../firewall-context.js';
 import type { AuthenticationFailureHandler, AuthenticationSuccessHandler } from '../mechanism.js';
@@ -31,33 +31,41 @@ export function discreet(error: AuthenticationException): AuthenticationExceptio
     : error;
 }
 
-export async function successHook(
+/** The authenticator's own hook comes first, then the one from the options. */
+export function successHook(
   visit: Visit,
   { name, resolve, successHandler }: InstalledMechanism,
   token: Token,
-): Promise<Response | undefined> {
-  for (const resolver of [resolve, successHandler]) {
-    const hooks = (await resolver?.(visit.exchange)) as Hooks | undefined;
-    if (!hooks?.onAuthenticationSuccess) continue;
-    const result = hooks.onAuthenticationSuccess(visit.exchange, token);
-    const answer = await answerOf(visit, `The success hook of ${name}`, result);
-    if (answer) return answer;
-  }
-  return undefined;
+): Awaitable<Response | undefined> {
+  return firstOf([resolve, successHandler], (resolver) =>
+    andThen(
+      resolver?.(visit.exchange) as Awaitable<Hooks | undefined>,
+      (hooks) =>
+        hooks?.onAuthenticationSuccess &&
+        answerOf(
+          visit,
+          `The success hook of ${name}`,
+          hooks.onAuthenticationSuccess(visit.exchange, token),
+        ),
+    ),
+  );
 }
 
-export async function failureHook(
+export function failureHook(
   visit: Visit,
   { name, resolve, failureHandler }: InstalledMechanism,
-  failure: AuthenticationException,
-): Promise<Response | undefined> {
-  const error = discreet(failure);
-  for (const resolver of [resolve, failureHandler]) {
-    const hooks = (await resolver?.(visit.exchange)) as Hooks | undefined;
-    if (!hooks?.onAuthenticationFailure) continue;
-    const result = hooks.onAuthenticationFailure(visit.exchange, error);
-    const answer = await answerOf(visit, `The failure hook of ${name}`, result);
-    if (answer) return answer;
-  }
-  return undefined;
+  error: AuthenticationException,
+): Awaitable<Response | undefined> {
+  return firstOf([resolve, failureHandler], (resolver) =>
+    andThen(
+      resolver?.(visit.exchange) as Awaitable<Hooks | undefined>,
+      (hooks) =>
+        hooks?.onAuthenticationFailure &&
+        answerOf(
+          visit,
+          `The failure hook of ${name}`,
+          hooks.onAuthenticationFailure(visit.exchange, discreet(error)),
+        ),
+    ),
+  );
 }

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import type { Mechanism, MechanismOptions } from '../../firewall/mechanism.js';
+import { andThen } from '../../support/awaitable.js';
 import { httpToken, text } from '../../support/options.js';
 import { digest } from '../../support/secrets.js';
 import { CredentialAuthenticator, refusal, tokenFor } from '../shared/credential.js';
@@ -22,18 +23,20 @@ export function apiKey(options?: ApiKeyOptions): Mechanism {
     options,
     entries: { header: v.optional(httpToken, 'x-api-key'), query: v.optional(text) },
     setup({ header, query }, context) {
-      const records = apiKeyRecords(context.store);
+      const records = apiKeyRecords(context.store, true);
       const service = context.inject<ApiKeys>({ useExisting: ApiKeys }, []);
-      const authenticator = new CredentialAuthenticator(context.firewall, async (key, request) => {
-        const record = isKey(key) ? (await records.get(digest(key)))?.data : undefined;
-        if (!record || !isLive(record)) throw refusal('the key is unknown, revoked or expired');
-        const owner = await context.findUser(record, request);
-        return tokenFor(
-          owner,
-          context.firewall,
-          owner && (await service()).scopesWithin(owner, record.scopes),
-        );
-      });
+      const authenticator = new CredentialAuthenticator(context.firewall, (key, request) =>
+        andThen(isKey(key) ? records.get(digest(key)) : undefined, (stored) => {
+          if (!stored || !isLive(stored.data))
+            throw refusal('the key is unknown, revoked or expired');
+          const { scopes } = stored.data;
+          return andThen(context.findUser(stored.data, request), (owner) =>
+            andThen(service(), (keys) =>
+              tokenFor(owner, context.firewall, owner && keys.scopesWithin(owner, scopes)),
+            ),
+          );
+        }),
+      );
       return {
         authenticator: () => authenticator,
         skipSecondFactor: true,

@@ -111,6 +111,7 @@ export class ApiKeys {
    */
   scopesWithin(owner: SecurityUser, scopes: readonly string[]): readonly string[] {
     const { hierarchy } = this.decider;
+    if (scopes.length === 0 || !hierarchy.reservesScopes) return [...scopes];
     const included = (scope: string): string[] =>
       [...hierarchy.reachable([SCOPE_PREFIX + scope])]
         .filter((it) => it.startsWith(SCOPE_PREFIX))

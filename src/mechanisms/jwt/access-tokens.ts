@@ -3,6 +3,7 @@ import { SignJWT } from 'jose';
 import type { Token } from '../../authentication/token.js';
 import type { LastingLogins } from '../../firewall/lasting-logins.js';
 import type { SecurityRequest } from '../../http/security-request.js';
+import { andThen, type Awaitable } from '../../support/awaitable.js';
 import { isRecord } from '../../support/options.js';
 import { MAX_LENGTH } from '../shared/bearer.js';
 import { refusal } from '../shared/credential.js';
@@ -83,11 +84,12 @@ export class AccessTokens {
     );
   }
 
-  async restore(jwt: string, request: SecurityRequest): Promise<Token> {
-    const { claims, keyIndex } = await this.verifier.verify(jwt);
-    const login = claims[LOGIN];
-    if (!isRecord(login)) throw refusal('the token was not issued by jwtLogin');
-    return this.logins.restore(login, this.sealSecrets[keyIndex]!, request);
+  restore(jwt: string, request: SecurityRequest): Awaitable<Token> {
+    return andThen(this.verifier.verify(jwt), ({ claims, keyIndex }) => {
+      const login = claims[LOGIN];
+      if (!isRecord(login)) throw refusal('the token was not issued by jwtLogin');
+      return this.logins.restore(login, this.sealSecrets[keyIndex]!, request);
+    });
   }
 
   async familyOf(jwt: string): Promise<string | undefined> {

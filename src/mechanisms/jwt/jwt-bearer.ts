@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import { SecurityConfigurationError } from '../../errors/security-configuration.error.js';
 import type { Mechanism, MechanismOptions } from '../../firewall/mechanism.js';
 import type { SecurityRequest } from '../../http/security-request.js';
-import type { Awaitable } from '../../support/awaitable.js';
+import { andThen, type Awaitable } from '../../support/awaitable.js';
 import type { Duration } from '../../support/duration.js';
 import type { Injected } from '../../support/injectable.js';
 import { duration, durationOrZero, injected, oneOrMore, text } from '../../support/options.js';
@@ -79,7 +79,7 @@ function remoteVerifier(config: Config, place: string): JwtVerifier {
   const { jwksCooldown: cooldown = Math.min(DEFAULT_COOLDOWN, lifetime) } = config;
   if (cooldown > lifetime) throw mistake('jwksCooldown', 'must not be longer than jwksLifetime.');
   const keys = new RemoteKeys(config.jwksUri!, { lifetime, cooldown }, `${place}.jwksUri`);
-  return new JwtVerifier((alg, kid) => keys.find(alg, kid), { ...config, algorithms });
+  return new JwtVerifier(keys, { ...config, algorithms });
 }
 
 function verifierOf(config: Config, place: string): JwtVerifier {
@@ -112,18 +112,21 @@ export function jwtBearer(options: JwtBearerOptions): Mechanism {
       const besideLogin = context.mechanisms.includes('jwtLogin');
       const mapper =
         options.mapUser && context.injectCallback<JwtUserMapper>(options.mapUser, 'mapUser');
-      const authenticator = new CredentialAuthenticator(firewall, async (jwt, request, users) => {
-        const { claims } = await verifier.verify(jwt);
-        // With a shared key, this would accept what jwtLogin refuses, and with all the user's roles.
-        if (besideLogin && isIssuedBy(firewall, claims))
-          throw refusal("the token is for this firewall's jwtLogin to check");
-        const user = mapper
-          ? await (await mapper(request)).mapUser(claims, request)
-          : await subjectOf(claims, users);
-        const token = tokenFor(user, firewall, scopesOf(claims.scope ?? claims.scp));
-        token.attributes = { ...claims };
-        return token;
-      });
+      const authenticator = new CredentialAuthenticator(firewall, (jwt, request, users) =>
+        andThen(verifier.verify(jwt), ({ claims }) => {
+          // With a shared key, this would accept what jwtLogin refuses, and with all the user's roles.
+          if (besideLogin && isIssuedBy(firewall, claims))
+            throw refusal("the token is for this firewall's jwtLogin to check");
+          const found = mapper
+            ? andThen(mapper(request), (it) => it.mapUser(claims, request))
+            : subjectOf(claims, users);
+          return andThen(found, (user) => {
+            const token = tokenFor(user, firewall, scopesOf(claims.scope ?? claims.scp));
+            token.attributes = { ...claims };
+            return token;
+          });
+        }),
+      );
       return {
         ...bearerParts(config, place, authenticator, 'JWT'),
         users: mapper ? 'unused' : 'required',

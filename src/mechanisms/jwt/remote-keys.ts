@@ -41,6 +41,10 @@ export class RemoteKeys {
     private readonly place: string,
   ) {}
 
+  generation(): object | undefined {
+    return this.cached && performance.now() < this.cached.until ? this.cached : undefined;
+  }
+
   async find(alg: string, kid: string | undefined): Promise<JoseKey[]> {
     const { cached } = this;
     const known =

@@ -1,6 +1,8 @@
+import { LRUCache } from 'lru-cache';
 import type { KeyObject } from 'node:crypto';
 import { decodeJwt, decodeProtectedHeader, errors, jwtVerify, type JWTVerifyOptions } from 'jose';
 import type { Awaitable } from '../../support/awaitable.js';
+import { digest } from '../../support/secrets.js';
 import { refusal } from '../shared/credential.js';
 import { importedOnce, type JoseKey } from './keys.js';
 
@@ -12,11 +14,18 @@ export interface JwtClaims {
 }
 
 /** The keys that may have signed a token. Nothing else of its header has a say in that. */
-export type KeySource = (alg: string, kid: string | undefined) => Awaitable<readonly JoseKey[]>;
+export interface KeySource {
+  find(alg: string, kid: string | undefined): Awaitable<readonly JoseKey[]>;
+  /** Stays the same object for as long as the keys do; undefined while they are due for renewal. */
+  generation(): object | undefined;
+}
 
 export function fixedKeys(keys: readonly KeyObject[]): KeySource {
   const imports = keys.map(importedOnce);
-  return (alg) => Promise.all(imports.map(async (it) => it(alg)));
+  return {
+    find: (alg) => Promise.all(imports.map(async (it) => it(alg))),
+    generation: () => imports,
+  };
 }
 
 export interface Expectations {
@@ -33,9 +42,26 @@ export interface Verified {
   readonly keyIndex: number;
 }
 
+interface Passed extends Verified {
+  readonly generation: object;
+  readonly size: number;
+}
+
+/** Requests with one token share its claims. */
+function freeze(value: unknown): void {
+  if (typeof value === 'object' && value !== null)
+    Object.values(Object.freeze(value)).forEach(freeze);
+}
+
 /** Checks a token's signature and claims. Its refusals quote nothing of the token. */
 export class JwtVerifier {
   private readonly options: JWTVerifyOptions;
+  /** Tokens that have passed, by their SHA-256. Only the signature is not checked again. */
+  private readonly passed = new LRUCache<string, Passed>({
+    max: 10_000,
+    maxSize: 8_000_000,
+    sizeCalculation: ({ size }) => size,
+  });
 
   constructor(
     private readonly keys: KeySource,
@@ -51,9 +77,27 @@ export class JwtVerifier {
     };
   }
 
-  async verify(token: string): Promise<Verified> {
+  verify(token: string): Awaitable<Verified> {
+    const id = digest(token);
+    const generation = this.keys.generation();
+    const known = this.passed.get(id);
+    if (known && known.generation === generation && this.isCurrent(known.claims)) return known;
+    return this.verifyAnew(token).then((verified) => {
+      freeze(verified.claims);
+      if (generation) this.passed.set(id, { ...verified, generation, size: token.length });
+      return verified;
+    });
+  }
+
+  /** Exact to the millisecond and without tolerance, so that jose decides every doubtful case. */
+  private isCurrent({ exp, nbf }: JwtClaims): boolean {
+    const now = Date.now() / 1000;
+    return now < exp && (nbf === undefined || Math.floor(now) >= (nbf as number));
+  }
+
+  private async verifyAnew(token: string): Promise<Verified> {
     const { alg, kid } = this.screen(token);
-    const keys = await this.keys(alg, kid);
+    const keys = await this.keys.find(alg, kid);
     for (const [keyIndex, key] of keys.entries()) {
       const claims = await this.claimsUnder(key, token);
       if (claims) return { claims, keyIndex };
