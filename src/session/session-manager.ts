@@ -3,7 +3,7 @@ import type { Identities, Identity } from '../authentication/identities.js';
 import type { CookieSpec, Exchange } from '../http/exchange.js';
 import type { Stored } from '../store/records.js';
 import { andThen, type Awaitable } from '../support/awaitable.js';
-import { digest, isSecret, randomSecret } from '../support/secrets.js';
+import { digest, isSecret, randomSecret, SECRET_LENGTH } from '../support/secrets.js';
 import { ownerKeys } from '../users/user-directory.js';
 import type { LoginRecords } from './login-records.js';
 import type { SessionConfig } from './session-options.js';
@@ -75,7 +75,7 @@ export class SessionManager {
    */
   resume(exchange: Exchange): Awaitable<Authentication | string | undefined> {
     const secret = exchange.readCookie(this.cookie);
-    if (!isSecret(secret)) return undefined;
+    if (secret?.length !== SECRET_LENGTH) return undefined;
     return andThen(this.records.sessions.get(digest(secret)), (stored) => {
       if (stored?.data.firewall !== this.firewall) return 'it is unknown or has expired';
       const now = Date.now();

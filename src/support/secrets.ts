@@ -5,6 +5,7 @@ export function randomSecret(): string {
   return randomBytes(32).toString('base64url');
 }
 
+export const SECRET_LENGTH = 43;
 const SECRET = /^[\w-]{43}$/;
 
 export function isSecret(text: unknown): text is string {

@@ -22,8 +22,9 @@ export function newKey(): string {
   return `nfw_${randomBytes(32).toString('hex')}`;
 }
 
+/** Whether it is worth a lookup. The hash settles the rest, in less time than a pattern would. */
 export function isKey(text: string): boolean {
-  return /^nfw_[\da-f]{64}$/.test(text);
+  return text.length === 68 && text.startsWith('nfw_');
 }
 
 export function isLive({ expires }: ApiKeyRecord): boolean {
