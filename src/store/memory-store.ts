@@ -26,6 +26,11 @@ interface Entry {
 const SWEEP_EVERY = 60_000;
 const SWEEP_EVERY_WHEN_FULL = 1_000;
 
+/** A string that was cut or joined keeps its sources alive. A copy takes less than half the room. */
+function compact(text: string): string {
+  return structuredClone(text);
+}
+
 /** The records of one kind. Each kind has its own bound, so that none can push out another. */
 class Shelf {
   readonly entries: LRUCache<string, Entry>;
@@ -104,14 +109,19 @@ export class MemoryStore implements SecurityStore {
     const shelf = this.shelf(kind);
     if (shelf.find(id)) return false;
     const { ttl = Infinity, owners = [], evictable = false } = options;
-    shelf.insert(id, { value, expires: Date.now() + ttl, owners, evictable });
+    shelf.insert(id, {
+      value: compact(value),
+      expires: Date.now() + ttl,
+      owners: owners.map(compact),
+      evictable,
+    });
     return true;
   }
 
   replace(kind: string, id: string, expected: string, value: string, ttl?: number): boolean {
     const entry = this.shelf(kind).find(id);
     if (entry?.value !== expected) return false;
-    entry.value = value;
+    entry.value = compact(value);
     if (ttl !== undefined) entry.expires = Date.now() + ttl;
     return true;
   }

@@ -29,11 +29,7 @@ export class Records<T extends object> {
     { hot = false } = {},
   ) {
     this.parsed = hot
-      ? new LRUCache({
-          max: 10_000,
-          maxSize: 4_000_000,
-          sizeCalculation: ({ text }) => text.length,
-        })
+      ? new LRUCache({ maxSize: 2_000_000, sizeCalculation: ({ text }) => text.length })
       : undefined;
   }
 

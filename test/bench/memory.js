@@ -9,19 +9,21 @@ const AGENT =
   'user-agent: Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36';
 
 const random = (bytes, encoding = 'base64url') => randomBytes(bytes).toString(encoding);
-const address = () => `x-forwarded-for: 10.${[...randomBytes(3)].join('.')}`;
+const anyAddress = () => `x-forwarded-for: 10.${[...randomBytes(3)].join('.')}`;
 const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
 
-/** Each is new every time: the name, the cookie, the key or the token, and the address. */
+const oneAddress = () => 'x-forwarded-for: 10.0.0.1';
+
+/** Each is new every time: the name, the cookie, the key or the token. */
 const REFUSED = [
-  () => get(address()),
+  (address) => get(address()),
   () => get(`cookie: session_main=${random(32)}`),
   () => get(`x-api-key: nfw_${random(32, 'hex')}`),
   () =>
     get(
       `authorization: Bearer ${part({ alg: 'HS256' })}.${part({ sub: random(12), exp: 4e9 })}.${random(32)}`,
     ),
-  () => post('/login_check', { username: random(12), password: random(12) }, address()),
+  (address) => post('/login_check', { username: random(12), password: random(12) }, address()),
 ];
 
 async function growth(server) {
@@ -57,7 +59,7 @@ async function sessions(platform) {
   return result;
 }
 
-async function junk(platform) {
+async function junk(platform, address) {
   // A cheap encoder, or 40,000 failed logins would take a quarter of an hour.
   const server = await startContender('firewall.everything', platform, {
     encoders: [{ algorithm: 'md5', iterations: 0 }],
@@ -67,21 +69,31 @@ async function junk(platform) {
   const kind = cycle(REFUSED);
   const steps = [];
   for (let step = 0; step < 2; step++) {
-    expectOnly(await load.run(() => kind()(), { count: JUNK / 2 }), [401], 'Refusals');
+    expectOnly(await load.run(() => kind()(address), { count: JUNK / 2 }), [401, 429], 'Refusals');
     steps.push(await grown());
   }
   load.close();
   await server.stop();
-  return steps;
+  return steps.join(' → ');
 }
 
 export async function memory({ platforms }) {
   const rows = [];
   for (const platform of platforms)
-    rows.push([platform, await sessions(platform), ...(await junk(platform))]);
+    rows.push([
+      platform,
+      await sessions(platform),
+      await junk(platform, oneAddress),
+      await junk(platform, anyAddress),
+    ]);
   table(
     'Heap growth after a collection, MB',
-    ['Platform', '100,000 sessions', '100,000 refusals', '200,000 refusals'],
+    [
+      'Platform',
+      '100,000 sessions',
+      '100,000 → 200,000 refusals, one address',
+      'The same, a new address for each',
+    ],
     rows,
   );
 }

@@ -13,8 +13,8 @@ export interface ApiKeyRecord extends Owner {
   readonly hint: string;
 }
 
-export function apiKeyRecords(store: SecurityStore, hot = false): Records<ApiKeyRecord> {
-  return new Records(store, 'api-key', 1, { hot });
+export function apiKeyRecords(store: SecurityStore): Records<ApiKeyRecord> {
+  return new Records(store, 'api-key', 1, { hot: true });
 }
 
 /** The prefix lets people and secret scanners recognize a key that has leaked. */

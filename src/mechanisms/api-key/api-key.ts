@@ -2,10 +2,8 @@ import * as v from 'valibot';
 import type { Mechanism, MechanismOptions } from '../../firewall/mechanism.js';
 import { andThen } from '../../support/awaitable.js';
 import { httpToken, text } from '../../support/options.js';
-import { digest } from '../../support/secrets.js';
 import { CredentialAuthenticator, refusal, tokenFor } from '../shared/credential.js';
 import { defineMechanism } from '../shared/define.js';
-import { apiKeyRecords, isKey, isLive } from './api-key-records.js';
 import { ApiKeys } from './api-keys.js';
 
 /** Options of `apiKey`. */
@@ -23,19 +21,16 @@ export function apiKey(options?: ApiKeyOptions): Mechanism {
     options,
     entries: { header: v.optional(httpToken, 'x-api-key'), query: v.optional(text) },
     setup({ header, query }, context) {
-      const records = apiKeyRecords(context.store, true);
       const service = context.inject<ApiKeys>({ useExisting: ApiKeys }, []);
       const authenticator = new CredentialAuthenticator(context.firewall, (key, request) =>
-        andThen(isKey(key) ? records.get(digest(key)) : undefined, (stored) => {
-          if (!stored || !isLive(stored.data))
-            throw refusal('the key is unknown, revoked or expired');
-          const { scopes } = stored.data;
-          return andThen(context.findUser(stored.data, request), (owner) =>
-            andThen(service(), (keys) =>
-              tokenFor(owner, context.firewall, owner && keys.scopesWithin(owner, scopes)),
-            ),
-          );
-        }),
+        andThen(service(), (keys) =>
+          andThen(keys.find(key), (record) => {
+            if (!record) throw refusal('the key is unknown, revoked or expired');
+            return andThen(context.findUser(record, request), (owner) =>
+              tokenFor(owner, context.firewall, owner && keys.scopesWithin(owner, record.scopes)),
+            );
+          }),
+        ),
       );
       return {
         authenticator: () => authenticator,

@@ -5,6 +5,7 @@ import { SCOPE_PREFIX, scopeName } from '../../authorization/scopes.js';
 import { MechanismService } from '../../firewall/mechanism-service.js';
 import { GuardedStore } from '../../store/guarded-store.js';
 import type { Records } from '../../store/records.js';
+import { andThen, type Awaitable } from '../../support/awaitable.js';
 import type { Duration } from '../../support/duration.js';
 import { duration, object, parseArguments, text } from '../../support/options.js';
 import { digest, isSecret } from '../../support/secrets.js';
@@ -12,7 +13,7 @@ import { quote } from '../../support/text.js';
 import type { SecurityUser } from '../../users/security-user.js';
 import { ownerKeys, UserDirectory, type UserLookup } from '../../users/user-directory.js';
 import { keyOf } from '../../users/user-source.js';
-import { type ApiKeyRecord, apiKeyRecords, isLive, newKey } from './api-key-records.js';
+import { type ApiKeyRecord, apiKeyRecords, isKey, isLive, newKey } from './api-key-records.js';
 
 /** Options of `ApiKeys.create`. */
 export interface NewApiKey extends UserLookup {
@@ -102,6 +103,14 @@ export class ApiKeys {
   /** Ends a key, whoever's it is. False if there was none. */
   async revoke(id: string): Promise<boolean> {
     return isSecret(id) && this.records.delete(id);
+  }
+
+  /** @internal */
+  find(key: string): Awaitable<ApiKeyRecord | undefined> {
+    if (!isKey(key)) return undefined;
+    return andThen(this.records.get(digest(key)), (stored) =>
+      stored && isLive(stored.data) ? stored.data : undefined,
+    );
   }
 
   /**

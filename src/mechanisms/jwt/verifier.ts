@@ -42,6 +42,9 @@ export interface Verified {
   readonly keyIndex: number;
 }
 
+/** In characters. A token counts as 400 at least, so that is 10,000 tokens at most. */
+const MAX_REMEMBERED = 4_000_000;
+
 interface Passed extends Verified {
   readonly generation: object;
   readonly size: number;
@@ -58,8 +61,7 @@ export class JwtVerifier {
   private readonly options: JWTVerifyOptions;
   /** Tokens that have passed, by their SHA-256. Only the signature is not checked again. */
   private readonly passed = new LRUCache<string, Passed>({
-    max: 10_000,
-    maxSize: 8_000_000,
+    maxSize: MAX_REMEMBERED,
     sizeCalculation: ({ size }) => size,
   });
 
@@ -84,7 +86,8 @@ export class JwtVerifier {
     if (known && known.generation === generation && this.isCurrent(known.claims)) return known;
     return this.verifyAnew(token).then((verified) => {
       freeze(verified.claims);
-      if (generation) this.passed.set(id, { ...verified, generation, size: token.length });
+      if (generation)
+        this.passed.set(id, { ...verified, generation, size: Math.max(token.length, 400) });
       return verified;
     });
   }
