@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Authentication } from '../authentication/authentication.js';
 import { PreAuthenticatedToken } from '../authentication/token.js';
+import { AccessDeniedException } from '../errors/access-denied.exception.js';
 import type { Exchange } from '../http/exchange.js';
 import { exchangeOf } from '../http/exchanges.js';
 import { logger } from '../support/log.js';
@@ -38,14 +39,24 @@ export class ManualLogin {
     const firewall = this.firewallFor(exchange, options.firewall);
     const visit = Visit.beside(exchange, firewall);
     if (isForged(visit)) throw new CrossOriginException();
+    // The limits of a login on the request's own firewall must not be lost on the way to another.
+    const here = Visit.of(exchange)!;
+    const foreign = here === visit ? undefined : here.login;
+    if (foreign?.impersonator) {
+      throw new AccessDeniedException(undefined, {
+        cause: 'an impersonation cannot log in to another firewall',
+      });
+    }
 
     const held = await this.holderOf(user, firewall, exchange);
     const token = new PreAuthenticatedToken(held.user, null, firewall.name, held.user.roles);
     await firewall.checks.check(held.user, token, exchange);
     const login = { ...held, token, mechanism: 'Security.login', at: Date.now() };
     const same = isSameUser(visit.login, login) ? visit.login : undefined;
+    const carried = foreign?.user === user || isSameUser(foreign, login) ? foreign : undefined;
     // Credentials with scopes must not trade themselves for a session without that limit.
-    token.scopes = (visit.login?.impersonator ? visit.login : same)?.token.scopes ?? null;
+    token.scopes =
+      (visit.login?.impersonator ? visit.login : (carried ?? same))?.token.scopes ?? null;
     if (visit.login?.impersonator) {
       // Whoever the user is: after a rename, the impersonated one can look like someone else.
       // An impersonation must never turn into that user's own login.
@@ -63,7 +74,8 @@ export class ManualLogin {
       await step.begin(visit, login, { session: true, page: false, remember });
       return { secondFactorPath: step.parts.checkPath };
     }
-    const at = updated?.remembered ? 0 : (updated ?? login).at;
+    const earlier = (here.demanded ? carried : undefined) ?? updated;
+    const at = earlier?.remembered ? 0 : (earlier ?? login).at;
     await startSession(visit, { ...login, mfa, at }, remember);
     visit.emit('login', {
       username: token.username,
