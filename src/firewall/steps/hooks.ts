@@ -38,15 +38,14 @@ export function successHook(
   token: Token,
 ): Awaitable<Response | undefined> {
   return firstOf([resolve, successHandler], (resolver) =>
-    andThen(
-      resolver?.(visit.exchange) as Awaitable<Hooks | undefined>,
-      (hooks) =>
-        hooks?.onAuthenticationSuccess &&
-        answerOf(
-          visit,
-          `The success hook of ${name}`,
-          hooks.onAuthenticationSuccess(visit.exchange, token),
-        ),
+    andThen(resolver?.(visit.exchange) as Awaitable<Hooks | undefined>, (hooks) =>
+      hooks?.onAuthenticationSuccess
+        ? answerOf(
+            visit,
+            `The success hook of ${name}`,
+            hooks.onAuthenticationSuccess(visit.exchange, token),
+          )
+        : undefined,
     ),
   );
 }
@@ -57,15 +56,14 @@ export function failureHook(
   error: AuthenticationException,
 ): Awaitable<Response | undefined> {
   return firstOf([resolve, failureHandler], (resolver) =>
-    andThen(
-      resolver?.(visit.exchange) as Awaitable<Hooks | undefined>,
-      (hooks) =>
-        hooks?.onAuthenticationFailure &&
-        answerOf(
-          visit,
-          `The failure hook of ${name}`,
-          hooks.onAuthenticationFailure(visit.exchange, discreet(error)),
-        ),
+    andThen(resolver?.(visit.exchange) as Awaitable<Hooks | undefined>, (hooks) =>
+      hooks?.onAuthenticationFailure
+        ? answerOf(
+            visit,
+            `The failure hook of ${name}`,
+            hooks.onAuthenticationFailure(visit.exchange, discreet(error)),
+          )
+        : undefined,
     ),
   );
 }
