@@ -29,7 +29,7 @@ type KeySet = ReturnType<typeof createLocalJWKSet>;
  * so during an outage it would pass every request on to the issuer.
  */
 export class RemoteKeys {
-  private cached: { set: KeySet; until: number } | undefined;
+  private cached: { set: KeySet; until: number; generation: symbol } | undefined;
   /** The latest fetch. Whether it is pending, done or failed, it stands until `nextFetch`. */
   private latest: Promise<KeySet> | undefined;
   private nextFetch = 0;
@@ -41,8 +41,10 @@ export class RemoteKeys {
     private readonly place: string,
   ) {}
 
-  generation(): object | undefined {
-    return this.cached && performance.now() < this.cached.until ? this.cached : undefined;
+  generation(): symbol | undefined {
+    return this.cached && performance.now() < this.cached.until
+      ? this.cached.generation
+      : undefined;
   }
 
   async find(alg: string, kid: string | undefined): Promise<JoseKey[]> {
@@ -57,7 +59,7 @@ export class RemoteKeys {
     this.nextFetch = Infinity;
     return (this.latest = download(this.uri)
       .then((set) => {
-        this.cached = { set, until: performance.now() + this.times.lifetime };
+        this.cached = { set, until: performance.now() + this.times.lifetime, generation: Symbol() };
         return set;
       })
       .catch((error: unknown) => {

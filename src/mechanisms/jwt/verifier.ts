@@ -16,15 +16,19 @@ export interface JwtClaims {
 /** The keys that may have signed a token. Nothing else of its header has a say in that. */
 export interface KeySource {
   find(alg: string, kid: string | undefined): Awaitable<readonly JoseKey[]>;
-  /** Stays the same object for as long as the keys do; undefined while they are due for renewal. */
-  generation(): object | undefined;
+  /**
+   * Stays the same for as long as the keys do; undefined while they are due for renewal. It is not
+   * the keys themselves, which every remembered token would then keep in memory.
+   */
+  generation(): symbol | undefined;
 }
 
 export function fixedKeys(keys: readonly KeyObject[]): KeySource {
   const imports = keys.map(importedOnce);
+  const generation = Symbol();
   return {
     find: (alg) => Promise.all(imports.map(async (it) => it(alg))),
-    generation: () => imports,
+    generation: () => generation,
   };
 }
 
@@ -46,7 +50,7 @@ export interface Verified {
 const MAX_REMEMBERED = 4_000_000;
 
 interface Passed extends Verified {
-  readonly generation: object;
+  readonly generation: symbol;
   readonly size: number;
 }
 
