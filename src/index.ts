@@ -15,8 +15,10 @@ export {
   IsGranted,
   LoginState,
   Public,
+  type SecurityDecorator,
 } from './firewall/decorators.js';
 export { FirewallGuard } from './firewall/firewall.guard.js';
+export type { LoginResult } from './firewall/manual-login.js';
 export { Security } from './firewall/security.js';
 export { useFirewall } from './firewall/use-firewall.js';
 export { redirect } from './http/responses.js';
@@ -27,6 +29,7 @@ export type { Vote, Voter } from './authorization/voter.js';
 export type { AccessDeniedHandler, EntryPoint } from './firewall/refusal-handlers.js';
 export type { SubjectResolver } from './firewall/routes/requirement.js';
 export type { RouteInfo } from './firewall/routes/route-listing.js';
+export type { SecondFactor } from './firewall/second-factor/second-factor.js';
 export { SecurityContext } from './firewall/security-context.js';
 export { type SecurityEvent, SecurityEvents } from './firewall/security-events.js';
 
@@ -53,6 +56,7 @@ export {
 export type {
   AuthenticationFailureHandler,
   AuthenticationSuccessHandler,
+  Endpoint,
   Mechanism,
   MechanismContext,
   MechanismOptions,
@@ -61,7 +65,10 @@ export type {
 
 export type { UserChecker } from './authentication/account-checks.js';
 export type { Authenticator } from './authentication/authenticator.js';
-export { AuthenticatorRegistry } from './authentication/authenticator-registry.js';
+export {
+  type AuthenticatorInfo,
+  AuthenticatorRegistry,
+} from './authentication/authenticator-registry.js';
 export { PreAuthenticatedToken, Token, UsernamePasswordToken } from './authentication/token.js';
 
 export { JsonUserProvider } from './users/json-user-provider.js';

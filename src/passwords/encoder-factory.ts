@@ -26,7 +26,10 @@ export class EncoderFactory {
   private readonly decoys = new Decoys();
   private readonly upgrades = new Upgrades();
 
-  /** @param timeout What an authenticator gets. Waiting and upgrading stay within it. */
+  /**
+   * @param timeout What an authenticator gets. Waiting and upgrading stay within it.
+   * @internal
+   */
   constructor(
     configs: EncoderConfig[] = [],
     private readonly timeout = 5_000,

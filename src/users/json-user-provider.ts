@@ -84,6 +84,7 @@ export class JsonUserProvider implements UserProvider<User> {
     );
   }
 
+  /** @internal */
   [CAN_UPGRADE](): boolean {
     // A subclass may store upgrades in a way of its own.
     return this.#writable || this.upgradePassword !== JsonUserProvider.prototype.upgradePassword;

@@ -20,6 +20,7 @@ import { serverError } from '../../firewall/server-error.js';
 import { Connection } from '../../firewall/transports/connection.js';
 import { Judge, type Verdict } from '../../firewall/transports/judge.js';
 import { adopt, Transports } from '../../firewall/transports/registry.js';
+import type { SocketSettings } from '../../firewall/transports/socket-settings.js';
 import type { Transport, TransportHandler } from '../../firewall/transports/transport.js';
 import { Visit } from '../../firewall/visit.js';
 import { exchangeOf } from '../../http/exchanges.js';
@@ -30,7 +31,7 @@ import { SocketClient } from './client.js';
 import { clientOf, type ContextOptions, markContexts } from './contexts.js';
 import { type Endpoint, findEndpoints } from './endpoints.js';
 import { checkReferences, checkResolvers, checkRoots } from './mistakes.js';
-import { DEFAULTS, SETTINGS, type Settings } from './options.js';
+import { DEFAULTS, SETTINGS } from './options.js';
 import { Refusal } from './refusals.js';
 import type { Resolver } from './resolvers.js';
 import { type FieldHooks, hookFields } from './schema.js';
@@ -60,7 +61,7 @@ export class GraphqlTransport implements Transport {
     private readonly table: RouteTable,
     private readonly judge: Judge,
     private readonly securityContext: SecurityContext,
-    @Optional() @Inject(SETTINGS) private readonly settings: Settings = DEFAULTS,
+    @Optional() @Inject(SETTINGS) private readonly settings: SocketSettings = DEFAULTS,
   ) {
     if (transports.get(this.type)) {
       throw new SecurityConfigurationError(

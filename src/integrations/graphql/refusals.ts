@@ -1,16 +1,7 @@
 import type { HttpException } from '@nestjs/common';
 import { GraphQLError } from 'graphql';
 import { AccessDeniedException } from '../../errors/access-denied.exception.js';
-import { TooManyLoginAttemptsException } from '../../errors/authentication.exception.js';
-import { isRecord } from '../../support/options.js';
-
-const CODES: Record<number, string> = {
-  401: 'UNAUTHENTICATED',
-  403: 'FORBIDDEN',
-  404: 'NOT_FOUND',
-  429: 'TOO_MANY_REQUESTS',
-  503: 'SERVICE_UNAVAILABLE',
-};
+import { describeRefusal } from '../../firewall/transports/describe-refusal.js';
 
 /**
  * A refusal that is final, and holds only what the client may read. Whatever its status it is an
@@ -22,15 +13,10 @@ export class Refusal extends AccessDeniedException {
   readonly #answer: HttpException;
 
   constructor(answer: HttpException) {
-    const body = answer.getResponse();
-    const message = isRecord(body) ? body.message : body;
-    super(typeof message === 'string' ? message : 'Request refused.');
+    const { message, ...extensions } = describeRefusal(answer);
+    super(message);
     this.#answer = answer;
-    const status = answer.getStatus();
-    this.extensions = {
-      code: CODES[status] ?? (status < 500 ? 'BAD_REQUEST' : 'INTERNAL_SERVER_ERROR'),
-      ...(answer instanceof TooManyLoginAttemptsException && { retryAfter: answer.retryAfter }),
-    };
+    this.extensions = extensions;
   }
 
   override getStatus(): number {

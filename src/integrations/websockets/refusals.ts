@@ -5,34 +5,11 @@ import {
   type HttpException,
 } from '@nestjs/common';
 import { AccessDeniedException } from '../../errors/access-denied.exception.js';
-import {
-  AuthenticationException,
-  TooManyLoginAttemptsException,
-} from '../../errors/authentication.exception.js';
+import { AuthenticationException } from '../../errors/authentication.exception.js';
+import { describeRefusal } from '../../firewall/transports/describe-refusal.js';
 import { transportOf } from '../../firewall/transports/registry.js';
-import { isRecord } from '../../support/options.js';
-
-const CODES: Record<number, string> = {
-  401: 'UNAUTHENTICATED',
-  403: 'FORBIDDEN',
-  404: 'NOT_FOUND',
-  429: 'TOO_MANY_REQUESTS',
-  503: 'SERVICE_UNAVAILABLE',
-};
 
 const OPEN = 1;
-
-/** What a client is told. */
-export function describe(refusal: HttpException): { code: string; message: string } {
-  const body = refusal.getResponse();
-  const message = isRecord(body) ? body.message : body;
-  const status = refusal.getStatus();
-  return {
-    code: CODES[status] ?? (status < 500 ? 'BAD_REQUEST' : 'INTERNAL_SERVER_ERROR'),
-    message: typeof message === 'string' ? message : 'Request refused.',
-    ...(refusal instanceof TooManyLoginAttemptsException && { retryAfter: refusal.retryAfter }),
-  };
-}
 
 interface AnySocket {
   /** Only a `ws` socket has it. */
@@ -46,7 +23,7 @@ export function sendRefusal(socket: object, refusal: HttpException, pattern?: un
   const client = socket as AnySocket;
   const data = {
     status: 'error',
-    ...describe(refusal),
+    ...describeRefusal(refusal),
     ...(pattern !== undefined && { cause: { pattern } }),
   };
   if (client.readyState === undefined) client.emit('exception', data);
@@ -56,7 +33,7 @@ export function sendRefusal(socket: object, refusal: HttpException, pattern?: un
 /** Carries the guard's answer, whatever its status, past an app's catch-all filter. */
 export class Refusal extends AccessDeniedException {
   constructor(readonly answer: HttpException) {
-    super(describe(answer).message);
+    super(describeRefusal(answer).message);
   }
 }
 

@@ -1,11 +1,12 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
+import { describeRefusal } from '../../firewall/transports/describe-refusal.js';
 import { ownerOf } from '../../firewall/transports/connection.js';
 import type { Class } from '../../support/injectable.js';
 import { digest } from '../../support/secrets.js';
 import type { Admission, Door, Pass } from './doorman.js';
 import type { Address } from './gateways.js';
-import { describe, sendRefusal } from './refusals.js';
+import { sendRefusal } from './refusals.js';
 
 interface IoClient {
   /** Undefined over WebTransport. */
@@ -113,7 +114,7 @@ export class IoNamespaces {
       const admission = this.admissions.get(socket);
       if (!admission) return next(new Error('Unauthorized'));
       if (!admission.refusal) return next();
-      const data = describe(admission.refusal);
+      const data = describeRefusal(admission.refusal);
       next(Object.assign(new Error(data.message), { data }));
     });
 

@@ -1,10 +1,11 @@
 import type { EventEmitter } from 'node:events';
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
+import { describeRefusal } from '../../firewall/transports/describe-refusal.js';
 import type { Class } from '../../support/injectable.js';
 import { logError } from '../../support/log.js';
 import type { Door, Pass } from './doorman.js';
 import type { Address } from './gateways.js';
-import { describe, sendRefusal } from './refusals.js';
+import { sendRefusal } from './refusals.js';
 
 type Answer = (verified: boolean, status?: number, body?: string, headers?: object) => void;
 type Verify = (info: { req: IncomingMessage }, answer?: Answer) => unknown;
@@ -67,9 +68,14 @@ export class WsServers {
           return answer(true);
         }
         const status = refusal.getStatus();
-        answer(false, status in STATUS_CODES ? status : 403, JSON.stringify(describe(refusal)), {
-          'Content-Type': 'application/json',
-        });
+        answer(
+          false,
+          status in STATUS_CODES ? status : 403,
+          JSON.stringify(describeRefusal(refusal)),
+          {
+            'Content-Type': 'application/json',
+          },
+        );
       })
       .catch((error: unknown) => {
         // The app's connection listeners run inside `answer`.
@@ -90,7 +96,7 @@ export class WsServers {
     const stop = pass.watch((refusal) => {
       sendRefusal(socket, refusal);
       const code = refusal.getStatus() < 500 ? POLICY_VIOLATION : TRY_AGAIN_LATER;
-      socket.close(code, describe(refusal).code);
+      socket.close(code, describeRefusal(refusal).code);
     });
     socket.once('close', stop);
   }

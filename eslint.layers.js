@@ -1,0 +1,88 @@
+import { readFileSync } from 'node:fs';
+import { dirname, join, relative, resolve, sep } from 'node:path';
+
+const SRC = join(import.meta.dirname, 'src');
+
+/** From the bottom up. Folders of one layer may import each other. */
+const LAYERS = [
+  ['errors', 'support'],
+  ['users', 'passwords', 'store'],
+  ['authentication', 'authorization'],
+  ['session', 'http'],
+  ['firewall'],
+  ['mechanisms', 'stores', 'integrations', 'testing'],
+  ['config', 'security.module'],
+  ['cli'],
+];
+const PLUG_INS = LAYERS.findIndex((layer) => layer.includes('mechanisms'));
+const WIRING = LAYERS.findIndex((layer) => layer.includes('config'));
+const ENTRY_POINTS = LAYERS.length;
+
+/** The only folder that may import each optional peer. */
+const OWNERS = {
+  '@nestjs/graphql': 'integrations/graphql',
+  '@nestjs/swagger': 'integrations/swagger',
+  '@nestjs/websockets': 'integrations/websockets',
+  graphql: 'integrations/graphql',
+  ioredis: 'stores/redis',
+  jose: 'mechanisms/jwt',
+  'openid-client': 'mechanisms/oidc',
+  otpauth: 'mechanisms/totp',
+  pg: 'stores/postgres',
+  redis: 'stores/redis',
+};
+
+const manifest = JSON.parse(readFileSync(join(import.meta.dirname, 'package.json'), 'utf8'));
+
+const inSrc = (file) => relative(SRC, file).replaceAll(sep, '/');
+
+function layerOf(path) {
+  const [top, ...rest] = path.replace(/\.[jt]s$/, '').split('/');
+  // testing.ts is an entry point, and testing/ a plug-in.
+  if (!rest.length) return top === 'security.module' ? WIRING : ENTRY_POINTS;
+  return LAYERS.findIndex((layer) => layer.includes(top));
+}
+
+function faultOfPackage(from, specifier) {
+  const [name] = /^(@[^/]+\/)?[^/]*/.exec(specifier);
+  if (name === manifest.name) return 'Import the file itself, not an entry point.';
+  if (manifest.peerDependenciesMeta[name]?.optional && !from.startsWith(`${OWNERS[name]}/`)) {
+    return `${name} is an optional peer: only ${OWNERS[name] ?? 'its owner in eslint.layers.js'} may import it.`;
+  }
+}
+
+function faultOfFile(from, to) {
+  const [own, other] = [layerOf(from), layerOf(to)];
+  if (own < 0 || other < 0) return `Give ${own < 0 ? from : to} a layer in eslint.layers.js.`;
+  if (other > own) return `${to} is in a higher layer: see docs/architecture.md.`;
+  if (own === WIRING && other === PLUG_INS) {
+    return `${to} is a plug-in: the module gets those through its options only.`;
+  }
+  // What an entry point loads, its users must install.
+  const owner = Object.values(OWNERS).find((folder) => to.startsWith(`${folder}/`));
+  if (owner && !from.startsWith(`${owner}/`) && from !== `${owner.split('/')[1]}.ts`) {
+    return `${owner} needs an optional peer: only its own entry point may import it.`;
+  }
+}
+
+/** Keeps imports pointing down the layers of docs/architecture.md. */
+export const layers = {
+  meta: { type: 'problem', schema: [] },
+  create(context) {
+    const from = inSrc(context.filename);
+    const check = ({ source }) => {
+      if (typeof source?.value !== 'string') return;
+      const message = source.value.startsWith('.')
+        ? faultOfFile(from, inSrc(resolve(dirname(context.filename), source.value)))
+        : faultOfPackage(from, source.value);
+      if (message) context.report({ node: source, message });
+    };
+    return {
+      ImportDeclaration: check,
+      ImportExpression: check,
+      ExportAllDeclaration: check,
+      ExportNamedDeclaration: check,
+      TSImportType: check,
+    };
+  },
+};
