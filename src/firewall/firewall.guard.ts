@@ -1,6 +1,6 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import type { Exchange, NativeRequest } from '../http/exchange.js';
-import { exchangeOf, link } from '../http/exchanges.js';
+import { earlierExchange, exchangeOf, link } from '../http/exchanges.js';
 import { PlatformHost } from '../http/platform-host.js';
 import type { Awaitable } from '../support/awaitable.js';
 import { Pipeline } from './pipeline.js';
@@ -11,11 +11,11 @@ import { admitWithoutTransport } from './transports/backstop.js';
 import { admitOnce, Transports } from './transports/registry.js';
 import { Visit } from './visit.js';
 
-/** Fastify's middleware sees another request object, on which `useFirewall` may have found the user. */
+/** `useFirewall` may have found the user already, in Fastify's middleware. */
 function carryOver(exchange: Exchange, { firewall }: Policy): void {
-  const earlier = Visit.of(exchange.raw);
-  if (!earlier?.identified || earlier.exchange === exchange || earlier.firewall !== firewall)
-    return;
+  const other = exchange.state ? undefined : earlierExchange(exchange);
+  const earlier = other && Visit.of(other);
+  if (!earlier?.identified || earlier.firewall !== firewall) return;
   const { identified, ambient, failures, mechanism, login } = earlier;
   const found = { identified, ambient, failures, mechanism, login };
   Object.assign(Visit.enter(exchange, firewall), found);
@@ -38,14 +38,16 @@ export class FirewallGuard implements CanActivate {
       return transport ? admitOnce(transport, context) : admitWithoutTransport(context);
     }
     const [request, response] = context.getArgs<[NativeRequest, object]>();
-    link(request, response);
-
     const path = this.host.platform!.chosenRoute(request);
     const route = this.routes.find(context.getClass(), context.getHandler(), path);
     const source = route.source(request.method);
-    if (source === OPEN) return true;
+    if (source === OPEN && !route.declared.backstopped) {
+      link(request, response);
+      return true;
+    }
 
-    const exchange = exchangeOf(request);
+    const exchange = exchangeOf(request, response);
+    exchange.guarded = true;
     const policy = policyFor(source, exchange);
     carryOver(exchange, policy);
     const outcome = this.pipeline.enforce(exchange, policy, context);

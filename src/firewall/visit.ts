@@ -1,8 +1,8 @@
 import type { Authentication } from '../authentication/authentication.js';
 import { Token } from '../authentication/token.js';
 import type { AuthenticationException } from '../errors/authentication.exception.js';
-import type { Exchange } from '../http/exchange.js';
-import { exchangeOf } from '../http/exchanges.js';
+import { Exchange } from '../http/exchange.js';
+import { attach, exchangeOf, knownExchange } from '../http/exchanges.js';
 import { quote } from '../support/text.js';
 import type { FirewallContext, InstalledMechanism } from './firewall-context.js';
 import type { SecurityEventDetails } from './security-events.js';
@@ -40,7 +40,8 @@ export class Visit {
     const known = Visit.of(exchange);
     if (known?.firewall === firewall) return known;
     if (known?.login) known.login = undefined; // Another firewall's user is nobody here.
-    return ((exchange.raw as Carrier)[VISIT] = new Visit(exchange, firewall));
+    if (exchange.socket) attach(exchange);
+    return (exchange.state = new Visit(exchange, firewall));
   }
 
   /** Like `enter`, except that a request inside another firewall stays there, with its user. */
@@ -54,7 +55,10 @@ export class Visit {
 
   /** The visit of a `SecurityRequest` or a platform's request, if it is inside a firewall. */
   static of(request: object): Visit | undefined {
-    return (request as Carrier)[VISIT] ?? (request as { raw?: Carrier }).raw?.[VISIT];
+    if (request instanceof Exchange) return request.state as Visit | undefined;
+    const own = (it: Carrier | undefined): Visit | undefined =>
+      it && (VISIT in it ? it[VISIT] : (knownExchange(it)?.state as Visit | undefined));
+    return own(request) ?? own((request as { raw?: Carrier }).raw);
   }
 
   /** Makes `target` pass for a request of whichever visit `find` gives at the time. */

@@ -40,7 +40,10 @@ export abstract class Exchange implements SecurityRequest {
   readAmbient = false;
   /** Undefined for an HTTP request. */
   readonly socket: SocketMoment | undefined;
-  #cookies?: Record<string, string | undefined>;
+  /** Whether the global guard has seen the request. */
+  guarded = false;
+  /** The firewall's own state for the request. */
+  state: unknown;
   #query?: URLSearchParams;
 
   constructor(readonly raw: NativeRequest) {}
@@ -107,7 +110,8 @@ export abstract class Exchange implements SecurityRequest {
 
   cookie(name: string): string | undefined {
     const header = this.raw.headers.cookie;
-    const value = header === undefined ? undefined : (this.#cookies ??= parse(header))[name];
+    // Parsed anew each time: what a request holds on to costs more than the parsing.
+    const value = header?.includes(name) ? parse(header)[name] : undefined;
     if (value !== undefined) this.readAmbient = true;
     return value;
   }

@@ -15,6 +15,8 @@ export interface Declaration {
   readonly requirements: readonly Requirement[];
   /** False for a path that `useFirewall` covers. */
   readonly isRoute: boolean;
+  /** Whether a decorator has attached the guard that checks that the global one ran. */
+  readonly backstopped?: boolean;
 }
 
 export const UNDECLARED: Declaration = { public: false, requirements: [], isRoute: false };
@@ -62,6 +64,7 @@ export function declarationOf(type: Class, key: Key | undefined): Declaration {
       ...requirements.filter((it) => it.subject),
     ],
     isRoute: true,
+    backstopped: marks.some((it) => it.firewall !== undefined || it.requirements !== undefined),
     firewall: marks.find((it) => it.firewall !== undefined)?.firewall,
     public: publicMethod || (nearest?.public === true && onClass.includes(nearest)),
   };

@@ -1,5 +1,5 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
-import { isLinked } from '../../http/exchanges.js';
+import { knownExchange } from '../../http/exchanges.js';
 import { declarationOf, keyOfHandler } from '../routes/declarations.js';
 import { admitOnce, transportOf } from './registry.js';
 
@@ -20,7 +20,7 @@ export const backstop: CanActivate = {
       const transport = transportOf(context);
       return transport ? admitOnce(transport, context) : admitWithoutTransport(context);
     }
-    if (isLinked(context.getArgByIndex<object>(0))) return true;
+    if (knownExchange(context.getArgByIndex<object>(0))?.guarded) return true;
     throw new Error(
       `${context.getClass().name} has a security decorator, but the app does not import SecurityModule.`,
     );
