@@ -43,7 +43,7 @@ export function orUnknown<U>(
   return andThen(recover(lookup, unknownOrThrow), (user) => user ?? undefined);
 }
 
-function unknownOrThrow(error: unknown): undefined {
+export function unknownOrThrow(error: unknown): undefined {
   if (error instanceof UsernameNotFoundException) return undefined;
   throw error;
 }

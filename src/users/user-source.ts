@@ -1,10 +1,10 @@
 import { UnsupportedUserException } from '../errors/unsupported-user.exception.js';
-import { andThen, type Awaitable } from '../support/awaitable.js';
+import { andThen, type Awaitable, isThenable, recover } from '../support/awaitable.js';
 import { within } from '../support/deadline.js';
 import type { Class, RequestScope, Resolver } from '../support/injectable.js';
 import { ChainUserProvider, originOf } from './chain-user-provider.js';
 import { assertUser, type SecurityUser } from './security-user.js';
-import { orUnknown, type UserProvider } from './user-provider.js';
+import { orUnknown, unknownOrThrow, type UserProvider } from './user-provider.js';
 import { User } from './user.js';
 
 /** What a stored record keeps in order to find its user again. */
@@ -40,20 +40,23 @@ export class UserSource {
   }
 
   async load(username: string, scope?: RequestScope): Promise<SecurityUser | undefined> {
-    return this.ask(scope, (provider) => provider.loadUserByUsername(username));
+    const provider = await this.resolve(scope);
+    return this.vet(
+      await orUnknown(() =>
+        within(this.timeout, this.label, provider.loadUserByUsername(username)),
+      ),
+    );
   }
 
   /** The user as they are now; undefined if they are gone, or the name is now someone else's. */
   refresh(key: UserKey, scope?: RequestScope): Awaitable<SecurityUser | undefined> {
-    const { username, id, roles } = key;
-    const found = this.ask(scope, (provider) =>
-      provider.refreshUser
-        ? provider.refreshUser(new User(username, null, [...roles], id === undefined ? {} : { id }))
-        : provider.loadUserByUsername(username),
-    );
-    return andThen(found, (user) => {
+    const found = recover(() => this.reload(key, this.resolve(scope)), unknownOrThrow);
+    return andThen(found, (given) => {
+      const user = this.vet(given);
       const same =
-        id === undefined ? user?.username === username : user?.id?.toString() === `${id}`;
+        key.id === undefined
+          ? user?.username === key.username
+          : user?.id?.toString() === `${key.id}`;
       return same ? user : undefined;
     });
   }
@@ -75,17 +78,22 @@ export class UserSource {
     return (await this.resolve(scope)).supportsClass?.(user.constructor as Class);
   }
 
-  private ask(
-    scope: RequestScope | undefined,
-    lookup: (provider: UserProvider) => ReturnType<UserProvider['loadUserByUsername']>,
-  ): Awaitable<SecurityUser | undefined> {
-    const found = andThen(this.resolve(scope), (provider) =>
-      orUnknown(() => within(this.timeout, this.label, lookup(provider))),
-    );
-    return andThen(found, (user) => {
-      if (user !== undefined) assertUser(user, this.label);
-      return user;
-    });
+  private reload(
+    key: UserKey,
+    provider: Awaitable<UserProvider>,
+  ): Awaitable<SecurityUser | null | undefined> {
+    if (isThenable(provider)) return provider.then(this.reload.bind(this, key));
+    const { username, id, roles } = key;
+    const user = provider.refreshUser
+      ? provider.refreshUser(new User(username, null, [...roles], id === undefined ? {} : { id }))
+      : provider.loadUserByUsername(username);
+    return within(this.timeout, this.label, user);
+  }
+
+  private vet(user: SecurityUser | null | undefined): SecurityUser | undefined {
+    if (user === null || user === undefined) return undefined;
+    assertUser(user, this.label);
+    return user;
   }
 }
 

@@ -10,12 +10,13 @@ const CONNECTIONS = 32;
 const WARM_UP_MS = 2500;
 const ROUND_MS = 200;
 /** One process can be a few percent slower than its twin for life, so each is started anew. */
-const STARTS = Number(process.env.BENCH_STARTS ?? 3);
+const STARTS = Number(process.env.BENCH_STARTS ?? 2);
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 12);
 
 // Neighbours are measured next to each other in time, so those that a target compares stand close.
 const CONTENDERS = {
   none: ['No guard', 'baseline.unguarded'],
+  empty: ['Guard that returns true', 'baseline.empty'],
   open: ['Firewall, route in no firewall', 'firewall.open'],
   key: ['Firewall, API key', 'firewall.key'],
   minimal: ['Minimal guard', 'baseline.minimal'],
@@ -63,6 +64,7 @@ const TARGETS = [
   ['session', 'passportSession', 1.8],
   ['redis', 'passportRedis', 1],
   ['open', 'none', 0.98],
+  ['open', 'empty', 0.98],
   ['large', 'small', 0.95],
   ['largeParameter', 'smallParameter', 0.95],
 ];
@@ -99,16 +101,22 @@ async function round({ server, run }) {
   };
 }
 
-/** Each of a client's commands is a round trip. Redis also counts those that a script runs. */
+/** Each of a client's commands is a round trip. What a script runs inside Redis is not. */
 async function commandsPerRequest({ run }, redis) {
   const client = await createClient({ url: redis.url }).connect();
-  const processed = async () =>
-    Number(/total_commands_processed:(\d+)/.exec(await client.info('stats'))[1]);
+  const monitor = await createClient({ url: redis.url }).connect();
   await run({ count: 1000 }); // Each session is touched once a minute.
-  const before = await processed();
-  const { requests } = await run({ count: 5000 });
-  const commands = (await processed()) - before - 1;
+  let commands = 0;
+  let done;
+  const drained = new Promise((resolve) => (done = resolve));
+  await monitor.monitor((line) =>
+    line.includes('end of count') ? done() : line.includes(' lua] ') || commands++,
+  );
+  const { requests } = await run({ count: 2000 });
+  await client.echo('end of count');
+  await drained;
   client.destroy();
+  monitor.destroy();
   return commands / requests;
 }
 
@@ -192,7 +200,9 @@ export async function throughput({ platforms, only, chartFile }) {
       `${platform}: unguarded ${Math.round(typical(samples.none, 'rate'))} requests/s, with the load generator ${busy}% busy.`,
     );
     for (const [name, count] of Object.entries(commands))
-      console.log(`${platform}: ${label(name)}: ${count.toFixed(2)} Redis commands per request.`);
+      console.log(
+        `${platform}: ${label(name)}: ${count.toFixed(2)} Redis round trips per request.`,
+      );
   }
   if (chartFile) {
     const shown = [

@@ -50,6 +50,7 @@ export class AccessCheck {
 
   /** Without a `context` no handler is in sight, and what needs a subject is left to its guard. */
   denial(visit: Visit, policy: Policy, context?: ExecutionContext): Awaitable<Denial | undefined> {
+    if (policy.rules.length === 0 && policy.requirements.length === 0) return undefined;
     const byRule = firstOf(policy.rules, ({ label, attribute, public: open }) => {
       if (!open) return this.demand(visit, label, attribute);
       visit.notes?.push(`${label} asks for ${String(attribute)}: granted`);

@@ -4,7 +4,7 @@ import {
   BadCredentialsException,
   UsernameNotFoundException,
 } from '../../errors/authentication.exception.js';
-import { andThen, type Awaitable, firstOf } from '../../support/awaitable.js';
+import { andThen, type Awaitable, firstOf, isThenable } from '../../support/awaitable.js';
 import { within } from '../../support/deadline.js';
 import type { InstalledMechanism } from '../firewall-context.js';
 import type { AuthenticationFailureHandler, AuthenticationSuccessHandler } from '../mechanism.js';
@@ -37,7 +37,9 @@ export function successHook(
   { name, resolve, successHandler }: InstalledMechanism,
   token: Token,
 ): Awaitable<Response | undefined> {
-  return firstOf([resolve, successHandler], (resolver) =>
+  const own = resolve(visit.exchange) as Awaitable<Hooks>;
+  if (!successHandler && !isThenable(own) && !own.onAuthenticationSuccess) return undefined;
+  return firstOf([() => own, successHandler], (resolver) =>
     andThen(resolver?.(visit.exchange) as Awaitable<Hooks | undefined>, (hooks) =>
       hooks?.onAuthenticationSuccess
         ? answerOf(

@@ -32,6 +32,7 @@ const STEPS: ((visit: Visit, optional: boolean) => Awaitable<End | undefined>)[]
 
 function bySession(visit: Visit): Awaitable<End | undefined> {
   const { exchange, firewall } = visit;
+  if (!firewall.sessions && !firewall.standIn) return undefined;
   const resumed = andThen(
     firewall.standIn?.(exchange),
     (login) => login ?? firewall.sessions?.resume(exchange),

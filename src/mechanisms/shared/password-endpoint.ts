@@ -32,10 +32,13 @@ export function passwordEndpoint(
     handle(request) {
       const username = field(request, 'username');
       const password = field(request, 'password');
+      const hint = request.header('content-type')?.includes('json')
+        ? ''
+        : ' For JSON, send Content-Type: application/json.';
       if (username === undefined || password === undefined) {
         return failure(
           400,
-          `The field '${username === undefined ? 'username' : 'password'}' must be a string.`,
+          `The field '${username === undefined ? 'username' : 'password'}' must be a string.${hint}`,
         );
       }
       return context.login(

@@ -7,6 +7,14 @@ export async function unguarded(platform) {
   return { port: await listen(await createApp(platform, { controllers: [hello()] })), open: true };
 }
 
+/** What Nest charges for having a guard at all. */
+export async function empty(platform) {
+  const app = await createApp(platform, {
+    controllers: [hello([UseGuards({ canActivate: () => true })])],
+  });
+  return { port: await listen(app), open: true };
+}
+
 /** The least that any guard can do: one hash, one lookup. */
 export async function minimal(platform) {
   const keys = new Map(
