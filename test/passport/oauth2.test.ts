@@ -107,7 +107,9 @@ describe.each(PLATFORMS)('passport-oauth2 on %s', (platform) => {
       await adminApp(platform, { authenticators: [formLogin(), mechanism({}, own)] })
     ).browser();
     await browser.get('/admin/me').set(HTML).expect('location', '/login');
-    await browser.get('/login').expect(200, /href="\/oauth\/start\?_target_path=%2Fadmin%2Fme">Use &#60;SSO/);
+    await browser
+      .get('/login')
+      .expect(200, /href="\/oauth\/start\?_target_path=%2Fadmin%2Fme">Use &#60;SSO/);
     const started = await browser
       .get('/oauth/start?_target_path=//elsewhere.invalid')
       .expect('location', /scope=a%20b/);
