@@ -16,7 +16,7 @@ describe.each(PLATFORMS)('the built-in code page behind helmet, on %s', (platfor
       configure: (app) => app.use(helmet()),
     });
     const page = await openPage(url);
-    await page.goto('/admin/me');
+    await page.goto('/admin/me?tab=1');
     await submitLogin(page, 'alice', 'alice-secret');
     expect(page.url()).toBe(`${url}/login_code`);
     const enter = async (code: string) => {
@@ -26,7 +26,7 @@ describe.each(PLATFORMS)('the built-in code page behind helmet, on %s', (platfor
     return { app, url, page, enter };
   }
 
-  it('keeps the user out until the right code, then returns to their page', async () => {
+  it('keeps the user out until the right code, then returns to the page they logged in for', async () => {
     const { url, page, enter } = await reachCodePage();
     await page.goto('/admin/me?tab=2');
     expect(page.url()).toBe(`${url}/login_code`);
@@ -34,7 +34,7 @@ describe.each(PLATFORMS)('the built-in code page behind helmet, on %s', (platfor
     expect(await page.getByRole('alert').innerText()).toBe('Invalid code.');
 
     const response = await enter(new TOTP({ secret }).generate().replace(/^.../, '$& '));
-    expect(page.url()).toBe(`${url}/admin/me?tab=2`);
+    expect(page.url()).toBe(`${url}/admin/me?tab=1`);
     expect(await response.json()).toEqual({ username: 'alice' });
     expect((await page.context().cookies()).map(({ name }) => name)).toEqual(['session_main']);
   });
