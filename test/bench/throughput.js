@@ -1,73 +1,17 @@
 import { writeFileSync } from 'node:fs';
 import { createClient } from 'redis';
+import { CHARTED, CONTENDERS, HEATS, TARGETS } from './field.js';
 import { chart } from './lib/chart.js';
 import { cycle, expectOnly, get, openLoad } from './lib/load.js';
-import { FIRST_SEEN } from './lib/people.js';
 import { startContender, startRedis } from './lib/processes.js';
 import { median, spread, table, verdict } from './lib/report.js';
 
 const CONNECTIONS = 32;
-const WARM_UP_MS = 2500;
-const ROUND_MS = 200;
+const WARM_UP_ROUNDS = 6;
+const ROUND_MS = 400;
 /** One process can be a few percent slower than its twin for life, so each is started anew. */
 const STARTS = Number(process.env.BENCH_STARTS ?? 2);
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 12);
-
-// Neighbours are measured next to each other in time, so those that a target compares stand close.
-const CONTENDERS = {
-  none: ['No guard', 'baseline.unguarded'],
-  empty: ['Guard that returns true', 'baseline.empty'],
-  open: ['Firewall, route in no firewall', 'firewall.open'],
-  key: ['Firewall, API key', 'firewall.key'],
-  minimal: ['Minimal guard', 'baseline.minimal'],
-  session: ['Firewall, session', 'firewall.session'],
-  jwt: ['Firewall, HS256 repeated', 'firewall.jwt'],
-  passportJwt: ['Passport, HS256, KeyObject', 'passport.jwt'],
-  firstSeen: ['Firewall, HS256 first seen', 'firewall.jwt', { count: FIRST_SEEN }],
-  passportString: ['Passport, HS256, string secret', 'passport.jwt', { asString: true }],
-  passportKey: ['Passport, API key', 'passport.key'],
-  passportSession: ['Passport, express-session', 'passport.session', { only: 'express' }],
-  betterAuth: ['Better Auth, session', 'better-auth.session'],
-  rsa: ['Firewall, RS256 repeated', 'firewall.jwt', { algorithm: 'RS256' }],
-  passportRsa: ['Passport, RS256, KeyObject', 'passport.jwt', { algorithm: 'RS256' }],
-  rsaFirstSeen: [
-    'Firewall, RS256 first seen',
-    'firewall.jwt',
-    { algorithm: 'RS256', count: FIRST_SEEN },
-  ],
-  redis: ['Firewall, session on Redis', 'firewall.session', { redis: true }],
-  passportRedis: ['Passport, connect-redis', 'passport.session', { redis: true, only: 'express' }],
-  small: ['Firewall, 1 rule', 'firewall.sized', { size: 0 }],
-  large: ['Firewall, 1,000 routes', 'firewall.sized', { size: 100 }],
-  smallParameter: [
-    'Firewall, 1 rule, by parameter',
-    'firewall.sized',
-    { size: 0, parameter: true },
-  ],
-  largeParameter: [
-    'Firewall, 1,000 routes, by parameter',
-    'firewall.sized',
-    { size: 100, parameter: true },
-  ],
-};
-
-/** The first must reach this share of the second's throughput. */
-const TARGETS = [
-  ['key', 'minimal', 0.95],
-  ['session', 'minimal', 0.95],
-  ['jwt', 'minimal', 0.95],
-  ['jwt', 'passportString', 3.5],
-  ['jwt', 'passportJwt', 1.15],
-  ['firstSeen', 'passportJwt', 1],
-  ['rsa', 'passportRsa', 1],
-  ['rsaFirstSeen', 'passportRsa', 1],
-  ['session', 'passportSession', 1.8],
-  ['redis', 'passportRedis', 1],
-  ['open', 'none', 0.98],
-  ['open', 'empty', 0.98],
-  ['large', 'small', 0.95],
-  ['largeParameter', 'smallParameter', 0.95],
-];
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 8);
 
 async function enter(name, platform, redis) {
   const [label, id, options = {}] = CONTENDERS[name];
@@ -84,12 +28,11 @@ async function enter(name, platform, redis) {
     expectOnly(result, [200], label);
     return result;
   };
-  await run({ ms: WARM_UP_MS });
   return { name, server, run, stop: () => (load.close(), server.stop()) };
 }
 
 async function round({ server, run }) {
-  await run({ ms: ROUND_MS / 5 }); // Gets it back into the processor's caches.
+  await run({ ms: ROUND_MS / 10 }); // Gets it back into the processor's caches.
   const [before, own] = [await server.ask('cpu'), process.cpuUsage()];
   const { requests, seconds } = await run({ ms: ROUND_MS });
   const { user, system } = process.cpuUsage(own);
@@ -120,24 +63,41 @@ async function commandsPerRequest({ run }, redis) {
   return commands / requests;
 }
 
-async function measure(platform, names, redis) {
+async function runHeat(platform, names, redis, commands) {
   const samples = Object.fromEntries(names.map((name) => [name, []]));
-  const commands = {};
   for (let start = 0; start < STARTS; start++) {
-    console.error(`${platform}: start ${start + 1} of ${STARTS}`);
-    const entrants = [];
-    for (const name of names) entrants.push(await enter(name, platform, redis));
-    for (let index = 0; index < ROUNDS; index++) {
-      for (const it of index % 2 ? entrants.toReversed() : entrants)
-        samples[it.name].push(await round(it));
+    const entrants = await Promise.all(names.map((name) => enter(name, platform, redis)));
+    for (let index = -WARM_UP_ROUNDS; index < ROUNDS; index++) {
+      for (const it of index % 2 ? entrants.toReversed() : entrants) {
+        const sample = await round(it);
+        if (index >= 0) samples[it.name].push(sample);
+      }
     }
     for (const it of entrants) {
       if (CONTENDERS[it.name][2]?.redis) commands[it.name] = await commandsPerRequest(it, redis);
     }
     await Promise.all(entrants.map((it) => it.stop()));
   }
+  return samples;
+}
+
+async function measure(platform, names, redis) {
+  const [heats, commands] = [[], {}];
+  const fields = HEATS.map((heat) => heat.filter((it) => names.includes(it)));
+  for (const [index, field] of fields.entries()) {
+    const covers = (other, at) =>
+      field.every((it) => other.includes(it)) && (other.length > field.length || at < index);
+    if (fields.some(covers)) continue;
+    console.error(`${platform}: ${field.join(', ')}`);
+    heats.push(await runHeat(platform, ['none', ...field], redis, commands));
+  }
+  const across = (names, take) => {
+    const shared = heats.filter((heat) => names.every((it) => heat[it]));
+    return shared.length > 0 ? shared.flatMap(take) : undefined;
+  };
+  const samples = Object.fromEntries(names.map((it) => [it, across([it], (heat) => heat[it])]));
   const ratios = (a, b) =>
-    samples[a] && samples[b] && samples[a].map(({ rate }, index) => rate / samples[b][index].rate);
+    across([a, b], (heat) => heat[a].map(({ rate }, index) => rate / heat[b][index].rate));
   return { platform, samples, commands, ratios };
 }
 
@@ -168,7 +128,7 @@ export async function throughput({ platforms, only, chartFile }) {
   const label = (name) => CONTENDERS[name][0];
   const typical = (samples, field) => median(samples.map((it) => it[field]));
   table(
-    `Share of unguarded throughput: median (quartiles) of ${STARTS * ROUNDS} rounds`,
+    `Share of unguarded throughput: median (quartiles) of ${STARTS * ROUNDS} rounds a heat`,
     ['Contender', ...platforms.flatMap((it) => [it, 'CPU µs'])],
     names.map((name) => [
       label(name),
@@ -205,21 +165,9 @@ export async function throughput({ platforms, only, chartFile }) {
       );
   }
   if (chartFile) {
-    const shown = [
-      'minimal',
-      'key',
-      'passportKey',
-      'session',
-      'passportSession',
-      'betterAuth',
-      'jwt',
-      'firstSeen',
-      'passportJwt',
-      'passportString',
-    ];
     const panels = results.map(({ platform, ratios }) => ({
       platform,
-      bars: shown.map((it) => ({ label: label(it), ratios: ratios(it, 'none') })),
+      bars: CHARTED.map((it) => ({ label: label(it), ratios: ratios(it, 'none') })),
     }));
     writeFileSync(chartFile, chart(panels));
   }

@@ -1,6 +1,6 @@
 import { quantile } from './report.js';
 
-const [LEFT, TOP, ROW, WIDTH, GAP] = [225, 64, 26, 240, 55];
+const [LEFT, TOP, ROW, WIDTH, GAP] = [225, 64, 26, 240, 80];
 
 function bar({ label, ratios }, x, y) {
   if (!ratios) return `<text x="${x + 4}" y="${y + 13}" fill="#57606a">not run</text>`;
