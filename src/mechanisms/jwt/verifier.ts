@@ -1,10 +1,17 @@
 import { LRUCache } from 'lru-cache';
 import type { KeyObject } from 'node:crypto';
-import { decodeJwt, decodeProtectedHeader, errors, jwtVerify, type JWTVerifyOptions } from 'jose';
-import type { Awaitable } from '../../support/awaitable.js';
+import {
+  decodeJwt,
+  decodeProtectedHeader,
+  errors,
+  type JWTPayload,
+  type JWTVerifyOptions,
+} from 'jose';
+import { andThen, type Awaitable, firstOf, recover } from '../../support/awaitable.js';
 import { digest } from '../../support/secrets.js';
 import { refusal } from '../shared/credential.js';
-import { importedOnce, type JoseKey } from './keys.js';
+import type { JoseKey } from './keys.js';
+import { type Header, verifiedPayload } from './signatures.js';
 
 /** The payload of a verified token. Beyond `exp`, a claim is whatever its issuer wrote. */
 export interface JwtClaims {
@@ -24,12 +31,8 @@ export interface KeySource {
 }
 
 export function fixedKeys(keys: readonly KeyObject[]): KeySource {
-  const imports = keys.map(importedOnce);
   const generation = Symbol();
-  return {
-    find: (alg) => Promise.all(imports.map(async (it) => it(alg))),
-    generation: () => generation,
-  };
+  return { find: () => keys, generation: () => generation };
 }
 
 export interface Expectations {
@@ -68,6 +71,8 @@ export class JwtVerifier {
     maxSize: MAX_REMEMBERED,
     sizeCalculation: ({ size }) => size,
   });
+  /** An issuer's tokens all have one header, as a rule, which is then parsed once. */
+  private last: { readonly text: string; readonly header: Header } | undefined;
 
   constructor(
     private readonly keys: KeySource,
@@ -86,12 +91,14 @@ export class JwtVerifier {
   verify(token: string): Awaitable<Verified> {
     const id = digest(token);
     const generation = this.keys.generation();
-    const known = this.passed.get(id);
+    // No `get`: to keep the order of use would cost more than checking a token anew now and then.
+    const known = this.passed.peek(id);
     if (known && known.generation === generation && this.isCurrent(known.claims)) return known;
-    return this.verifyAnew(token).then((verified) => {
-      freeze(verified.claims);
+    return andThen(this.verifyAnew(token), (verified) => {
+      const { claims, keyIndex } = verified;
+      freeze(claims);
       if (generation)
-        this.passed.set(id, { ...verified, generation, size: Math.max(token.length, 400) });
+        this.passed.set(id, { claims, keyIndex, generation, size: Math.max(token.length, 400) });
       return verified;
     });
   }
@@ -102,47 +109,61 @@ export class JwtVerifier {
     return now < exp && (nbf === undefined || Math.floor(now) >= (nbf as number));
   }
 
-  private async verifyAnew(token: string): Promise<Verified> {
-    const { alg, kid } = this.screen(token);
-    const keys = await this.keys.find(alg, kid);
-    for (const [keyIndex, key] of keys.entries()) {
-      const claims = await this.claimsUnder(key, token);
-      if (claims) return { claims, keyIndex };
-    }
-    throw refusal(keys.length > 0 ? 'the signature is wrong' : 'the signing key is unknown');
+  private verifyAnew(token: string): Awaitable<Verified> {
+    const header = this.screen(token);
+    return andThen(this.keys.find(header.alg, header.kid), (keys) => {
+      const found = firstOf(keys, (key) =>
+        andThen(
+          recover(() => verifiedPayload(token, header, key, this.options), unlessWrongKey),
+          (payload) => payload && { claims: vet(payload), keyIndex: keys.indexOf(key) },
+        ),
+      );
+      return andThen(found, (verified) => {
+        if (verified) return verified;
+        throw refusal(keys.length > 0 ? 'the signature is wrong' : 'the signing key is unknown');
+      });
+    });
   }
 
   /** Comes before any key is fetched, so that one issuer's outage spares the others' tokens. */
-  private screen(token: string): { alg: string; kid: string | undefined } {
-    const { algorithms, issuer } = this.expected;
-    let alg: unknown, kid: unknown, iss: unknown;
-    try {
-      ({ alg, kid } = decodeProtectedHeader(token));
-      if (issuer) ({ iss } = decodeJwt(token));
-    } catch {
-      throw refusal('the token is not a JWT');
-    }
+  private screen(token: string): Header {
+    const { issuer } = this.expected;
+    const text = token.slice(0, token.indexOf('.'));
+    if (this.last?.text !== text) this.last = { text, header: this.headerOf(token) };
+    if (issuer && !issuer.includes(decoded(decodeJwt, token).iss as string))
+      throw refusal('the token is of another issuer');
+    return this.last.header;
+  }
+
+  private headerOf(token: string): Header {
+    const { algorithms } = this.expected;
+    const { alg, kid, crit }: Record<string, unknown> = decoded(decodeProtectedHeader, token);
     if (typeof alg !== 'string' || !algorithms.includes(alg))
       throw refusal(`the algorithm is not ${algorithms.join(' or ')}`);
     if (kid !== undefined && typeof kid !== 'string') throw refusal('the key id is not a string');
-    if (issuer && !issuer.includes(iss as string)) throw refusal('the token is of another issuer');
-    return { alg, kid };
+    return { alg, kid, critical: crit !== undefined };
   }
+}
 
-  private async claimsUnder(key: JoseKey, token: string): Promise<JwtClaims | undefined> {
-    let claims: JwtClaims;
-    try {
-      claims = (await jwtVerify(token, key, this.options)).payload as JwtClaims;
-    } catch (error) {
-      if (error instanceof errors.JWSSignatureVerificationFailed) return undefined;
-      throw error instanceof errors.JOSEError ? refusal(reasonOf(error)) : error;
-    }
-    // JSON reads 1e999 as Infinity.
-    if (!Number.isFinite(claims.exp)) throw refusal("the claim 'exp' is not acceptable");
-    if (claims.sub !== undefined && typeof claims.sub !== 'string')
-      throw refusal("the claim 'sub' is not a string");
-    return claims;
+function decoded<T>(decode: (token: string) => T, token: string): T {
+  try {
+    return decode(token);
+  } catch {
+    throw refusal('the token is not a JWT');
   }
+}
+
+function unlessWrongKey(error: unknown): undefined {
+  if (error instanceof errors.JWSSignatureVerificationFailed) return undefined;
+  throw error instanceof errors.JOSEError ? refusal(reasonOf(error)) : error;
+}
+
+function vet(claims: JWTPayload): JwtClaims {
+  // JSON reads 1e999 as Infinity.
+  if (!Number.isFinite(claims.exp)) throw refusal("the claim 'exp' is not acceptable");
+  if (claims.sub !== undefined && typeof claims.sub !== 'string')
+    throw refusal("the claim 'sub' is not a string");
+  return claims as JwtClaims;
 }
 
 /** Not jose's message, which may quote the header. */
