@@ -36,7 +36,8 @@ export class Records<T extends object> {
   get(id: string): Awaitable<Stored<T> | undefined> {
     return andThen(this.store.get(this.kind, id), (text) => {
       if (typeof text !== 'string') return undefined;
-      const known = this.parsed?.get(id);
+      // No `get`: to keep the order of use would cost more than parsing anew now and then.
+      const known = this.parsed?.peek(id);
       if (known?.text === text) return known;
       const stored = this.read(id, text);
       this.parsed?.set(id, stored);
