@@ -1,5 +1,4 @@
 import { Get, Param, Post, Req } from '@nestjs/common';
-import { createClient } from 'redis';
 import {
   apiKey,
   ApiKeys,
@@ -13,7 +12,15 @@ import {
 } from '../../../dist/index.js';
 import { jwtBearer } from '../../../dist/jwt.js';
 import { redisStore } from '../../../dist/redis.js';
-import { controller, cookieFrom, createApp, hello, inTurn, listen } from '../lib/nest.js';
+import {
+  controller,
+  cookieFrom,
+  createApp,
+  hello,
+  inTurn,
+  listen,
+  redisClient,
+} from '../lib/nest.js';
 import { bearers, FIRST_SEEN, NAMES, signingKeys } from '../lib/people.js';
 
 const PASSWORD = 'correct horse battery staple';
@@ -68,7 +75,7 @@ export async function key(platform) {
 }
 
 export async function session(platform, { redisUrl } = {}) {
-  const store = redisUrl && redisStore(await createClient({ url: redisUrl }).connect());
+  const store = redisUrl && redisStore(await redisClient(redisUrl));
   const { port } = await firewallApp(platform, { authenticators: [formLogin()] }, { store });
   return { port, credentials: await sessionsOf(port) };
 }

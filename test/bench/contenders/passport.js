@@ -6,8 +6,7 @@ import expressSession from 'express-session';
 import passport from 'passport';
 import { HeaderAPIKeyStrategy } from 'passport-headerapikey';
 import { ExtractJwt, Strategy as JwtStrategy } from 'passport-jwt';
-import { createClient } from 'redis';
-import { cookieFrom, createApp, hello, inTurn, listen } from '../lib/nest.js';
+import { cookieFrom, createApp, hello, inTurn, listen, redisClient } from '../lib/nest.js';
 import { bearers, NAMES, signingKeys, USERS } from '../lib/people.js';
 
 // None of these checks a role, which this package's contenders do.
@@ -54,8 +53,7 @@ export async function session(platform, { redisUrl } = {}) {
     },
   };
   const app = await createApp(platform, { controllers: [hello([UseGuards(guard)])] });
-  const store =
-    redisUrl && new RedisStore({ client: await createClient({ url: redisUrl }).connect() });
+  const store = redisUrl && new RedisStore({ client: await redisClient(redisUrl) });
   app.use(
     expressSession({
       secret: randomBytes(32).toString('hex'),

@@ -59,3 +59,9 @@ export async function inTurn(items, make) {
   for (const item of items) made.push(await make(item));
   return made;
 }
+
+/** Loaded late, so that only the contenders on Redis carry the client in their heap. */
+export async function redisClient(url) {
+  const { createClient } = await import('redis');
+  return createClient({ url }).connect();
+}
