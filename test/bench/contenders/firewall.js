@@ -131,14 +131,24 @@ export async function sized(platform, { size, parameter }) {
 /** Every kind of login at once, behind a trusted proxy, so that a load can claim many addresses. */
 export async function everything(platform, { encoders } = {}) {
   const keys = signingKeys('HS256');
-  const authenticators = [jsonLogin(), apiKey(), jwtBearer({ secret: keys.text })];
+  const pair = signingKeys('ES256');
+  const authenticators = [
+    jsonLogin(),
+    apiKey(),
+    jwtBearer({ secret: keys.text }),
+    jwtBearer({ publicKey: pair.verifying, header: 'x-token' }),
+  ];
   const { port } = await firewallApp(platform, { authenticators }, { encoders }, undefined, {
     trustProxy: true,
   });
   const groups = {
     session: await sessionsOf(port),
-    'JWT, repeated': bearers(keys, 'HS256'),
-    'JWT, first seen': bearers(keys, 'HS256', FIRST_SEEN),
+    'HS256 repeated': bearers(keys, 'HS256'),
+    'HS256 first seen': bearers(keys, 'HS256', FIRST_SEEN),
+    // This one is checked by WebCrypto, on the thread pool that also runs the hashes.
+    'ES256 first seen': bearers(pair, 'ES256', FIRST_SEEN).map((it) =>
+      it.replace('authorization: Bearer', 'x-token:'),
+    ),
   };
   return { port, groups };
 }

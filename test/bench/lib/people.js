@@ -20,7 +20,10 @@ export function signingKeys(algorithm) {
     const key = createSecretKey(Buffer.from(text));
     return { text, signing: key, verifying: key };
   }
-  const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  const { privateKey } =
+    algorithm === 'ES256'
+      ? generateKeyPairSync('ec', { namedCurve: 'P-256' })
+      : generateKeyPairSync('rsa', { modulusLength: 2048 });
   return { signing: privateKey, verifying: createPublicKey(privateKey) };
 }
 
