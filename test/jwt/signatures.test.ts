@@ -116,11 +116,13 @@ describe.each(PLATFORMS)('signatures on %s', (platform) => {
     30_000,
   );
 
-  it('refuses a signature with a character after its last byte', async () => {
+  it('refuses a signature or a payload with a character after its last byte', async () => {
     const { get } = await startApi(platform, [jwtBearer({ secret, algorithms: ['HS384'] })]);
     const signed = `${encode({ alg: 'HS384' })}.${encode({ sub: 'alice', exp: now() + 600 })}`;
     const token = `${signed}.${FAMILIES.HS.sign('sha384', signed, secret)}`;
     await get(token).expect(200);
     await get(`${token}A`).expect(401);
+    const odd = `${encode({ alg: 'HS384' })}.A`;
+    await get(`${odd}.${FAMILIES.HS.sign('sha384', odd, secret)}`).expect(401);
   });
 });

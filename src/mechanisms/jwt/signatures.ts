@@ -38,6 +38,16 @@ const CHECKS = new Map<string, Check>([
 const COMPACT = /^([\w-]+\.([\w-]+))\.([\w-]+)$/;
 const NO_SIGNATURE = Buffer.from('{"alg":"none"}').toString('base64url');
 
+/** Undefined for base64url that is not well formed, on which decoders and jose's releases differ. */
+function plainParts(
+  token: string,
+): { signed: string; payload: string; signature: Buffer } | undefined {
+  const [, signed, payload, encoded] = COMPACT.exec(token) ?? [];
+  if (!signed || !payload || !encoded || payload.length % 4 === 1) return undefined;
+  const signature = Buffer.from(encoded, 'base64url');
+  return signature.toString('base64url') === encoded ? { signed, payload, signature } : undefined;
+}
+
 /**
  * Gives and throws what jose's `jwtVerify` does. jose checks a signature through WebCrypto, where
  * the trip to the thread pool costs more than an HS or RS signature. So Node checks those here, for
@@ -51,12 +61,10 @@ export function verifiedPayload(
 ): Awaitable<JWTPayload> {
   const material = types.isKeyObject(key) ? key : KeyObject.from(key);
   const check = CHECKS.get(`${material.asymmetricKeyType ?? material.type} ${alg}`);
-  const [, signed, payload, encoded] = COMPACT.exec(token) ?? [];
-  const signature = Buffer.from(encoded ?? '', 'base64url');
-  // Node's decoder skips what it cannot use, so the signature must also encode to the same text.
-  if (!check || critical || !signed || signature.toString('base64url') !== encoded)
-    return jwtVerify(token, key, options).then((it) => it.payload);
+  const parts = check && !critical ? plainParts(token) : undefined;
+  if (!check || !parts) return jwtVerify(token, key, options).then((it) => it.payload);
 
+  const { signed, payload, signature } = parts;
   if (!check(material, Buffer.from(signed), signature))
     throw new errors.JWSSignatureVerificationFailed();
   // This is jose's one way to check claims alone. The signature over them has just passed.
