@@ -3,6 +3,7 @@ import { FIRST_SEEN } from './lib/people.js';
 /** The label, the export of `contenders/` that starts it, and its options. */
 export const CONTENDERS = {
   none: ['No guard', 'baseline.unguarded'],
+  twin: ['No guard, a second copy', 'baseline.unguarded'],
   empty: ['Guard that returns true', 'baseline.empty'],
   open: ['Firewall, route in no firewall', 'firewall.open'],
   key: ['Firewall, API key', 'firewall.key'],
@@ -43,7 +44,7 @@ export const CONTENDERS = {
  * are small because V8 shrinks the heap of a process that waits for long, which then runs slower.
  */
 export const HEATS = [
-  ['empty', 'open'],
+  ['twin', 'empty', 'open'],
   ['minimal', 'key', 'passportKey'],
   ['minimal', 'session', 'passportSession', 'betterAuth'],
   ['minimal', 'jwt', 'passportJwt', 'firstSeen', 'passportString'],

@@ -7,11 +7,11 @@ import { startContender, startRedis } from './lib/processes.js';
 import { median, spread, table, verdict } from './lib/report.js';
 
 const CONNECTIONS = 32;
-const WARM_UP_ROUNDS = 6;
-const ROUND_MS = 400;
+const WARM_UP_ROUNDS = 20;
+const ROUND_MS = 100;
 /** One process can be a few percent slower than its twin for life, so each is started anew. */
-const STARTS = Number(process.env.BENCH_STARTS ?? 2);
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 8);
+const STARTS = Number(process.env.BENCH_STARTS ?? 3);
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 40);
 
 async function enter(name, platform, redis) {
   const [label, id, options = {}] = CONTENDERS[name];
