@@ -48,7 +48,7 @@ export class AccessTokens {
     private readonly place: string,
   ) {
     const { keys, algorithm, issuer, audience } = settings;
-    this.signingKey = importedOnce(keys[0]!);
+    this.signingKey = importedOnce(keys[0]!, algorithm);
     this.sealSecrets = keys.map(sealSecretOf);
     this.verifier = new JwtVerifier(
       fixedKeys(keys.map((key) => (key.type === 'secret' ? key : createPublicKey(key)))),
@@ -76,7 +76,7 @@ export class AccessTokens {
     // jose clones its claims, which would drop the toJSON of an attribute or throw on a function.
     const jwt = await new SignJWT(JSON.parse(JSON.stringify(claims)) as Record<string, unknown>)
       .setProtectedHeader({ alg, typ: 'JWT' })
-      .sign(await this.signingKey(alg));
+      .sign(await this.signingKey());
     if (jwt.length <= MAX_LENGTH) return jwt;
     throw new Error(
       `${this.place}: the access token would have ${jwt.length} characters, and none over ` +

@@ -71,16 +71,16 @@ export function readKey(input: JwtKey, type: KeyObject['type'], place: string): 
 
 export type JoseKey = KeyObject | webcrypto.CryptoKey;
 
-/** A key as jose takes it. jose keeps the halves of a pair, but would import a secret at each use. */
-export function importedOnce(key: KeyObject): (algorithm: string) => JoseKey | Promise<JoseKey> {
+/** A signing key as jose takes it. jose keeps the halves of a pair, but would import a secret at each use. */
+export function importedOnce(key: KeyObject, algorithm: string): () => JoseKey | Promise<JoseKey> {
   if (key.type !== 'secret') return () => key;
-  const imported: Record<string, Promise<JoseKey>> = {};
-  return (algorithm) =>
-    (imported[algorithm] ??= subtle.importKey(
+  let imported: Promise<JoseKey> | undefined;
+  return () =>
+    (imported ??= subtle.importKey(
       'raw',
       key.export(),
       { name: 'HMAC', hash: `SHA-${algorithm.slice(2)}` },
       false,
-      ['sign', 'verify'],
+      ['sign'],
     ));
 }

@@ -114,8 +114,8 @@ export class JwtVerifier {
     return andThen(this.keys.find(header.alg, header.kid), (keys) => {
       const found = firstOf(keys, (key) =>
         andThen(
-          recover(() => verifiedPayload(token, header, key, this.options), unlessWrongKey),
-          (payload) => payload && { claims: vet(payload), keyIndex: keys.indexOf(key) },
+          this.claimsUnder(key, token, header),
+          (claims) => claims && { claims, keyIndex: keys.indexOf(key) },
         ),
       );
       return andThen(found, (verified) => {
@@ -123,6 +123,19 @@ export class JwtVerifier {
         throw refusal(keys.length > 0 ? 'the signature is wrong' : 'the signing key is unknown');
       });
     });
+  }
+
+  /** Undefined if another key signed it. */
+  private claimsUnder(
+    key: JoseKey,
+    token: string,
+    header: Header,
+  ): Awaitable<JwtClaims | undefined> {
+    const payload = recover(
+      () => verifiedPayload(token, header, key, this.options),
+      unlessWrongKey,
+    );
+    return andThen(payload, (it) => it && vet(it));
   }
 
   /** Comes before any key is fetched, so that one issuer's outage spares the others' tokens. */
