@@ -41,7 +41,7 @@ export const CONTENDERS = {
 
 /**
  * Each heat runs beside an unguarded app of its own, and every ratio is taken within one heat. They
- * are small because V8 shrinks the heap of a process that waits for long, which then runs slower.
+ * are small so that the rounds that a ratio compares lie close together in time.
  */
 export const HEATS = [
   ['twin', 'empty', 'open'],

@@ -81,13 +81,19 @@ async function runHeat(platform, names, redis, commands) {
   return samples;
 }
 
-async function measure(platform, names, redis) {
-  const [heats, commands] = [[], {}];
+/** The heats, cut down to `names`, less any whose contenders all meet in another. */
+function heatsOf(names) {
   const fields = HEATS.map((heat) => heat.filter((it) => names.includes(it)));
-  for (const [index, field] of fields.entries()) {
+  return fields.filter((field, index) => {
     const covers = (other, at) =>
       field.every((it) => other.includes(it)) && (other.length > field.length || at < index);
-    if (fields.some(covers)) continue;
+    return !fields.some(covers);
+  });
+}
+
+async function measure(platform, names, redis) {
+  const [heats, commands] = [[], {}];
+  for (const field of heatsOf(names)) {
     console.error(`${platform}: ${field.join(', ')}`);
     heats.push(await runHeat(platform, ['none', ...field], redis, commands));
   }
